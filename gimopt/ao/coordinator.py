@@ -1,0 +1,88 @@
+"""The coordinator: blocks propose, and only it accepts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic
+
+from gimopt.ao.acceptance import Acceptance, Monotone
+from gimopt.ao.record import Infeasible, Outcome, Proposal, Run, Score, State, Step, StopReason
+from gimopt.ao.stopping import Converged, Stopping
+
+
+@dataclass(frozen=True)
+class Move(Generic[State]):
+    """A block as the coordinator sees it: a named function from a state to a proposed one."""
+
+    name: str
+    propose: Callable[[State], State | Proposal[State]]
+
+
+@dataclass(frozen=True)
+class Coordinator(Generic[State]):
+    """Maximises `judge`, which returns a state's exact score or raises `Infeasible`.
+
+    States must be immutable. `halt` is asked before each update whether something outside, such as a clock,
+    ends the run, and `observe` is shown the run after each.
+
+    >>> coordinator = Coordinator(lambda x: Score(-abs(x - 3)))
+    >>> run, reason = coordinator.alternate(coordinator.start(0), [Move("up", lambda x: x + 1)])
+    >>> run.incumbent, str(reason)
+    (3, 'converged')
+    """
+
+    judge: Callable[[State], Score]
+    acceptance: Acceptance = field(default_factory=Monotone)
+    stopping: Stopping = field(default_factory=Converged)
+    halt: Callable[[], StopReason | None] = lambda: None
+    observe: Callable[[Run[State]], None] = lambda run: None
+
+    def start(self, state: State) -> Run[State]:
+        """A run whose incumbent is `state`. Raises `Infeasible` unless it is feasible and finite."""
+        score = self.judge(state)
+        if not _finite(score):
+            raise Infeasible("the objective is not finite at the start")
+        return Run(state, score, state, score)
+
+    def alternate(self, run: Run[State], moves: Sequence[Move[State]]) -> tuple[Run[State], StopReason]:
+        """Let the moves take turns until the stopping rule or `halt` ends it."""
+        scores = [run.working_score]
+        while (reason := self.stopping.verdict(scores)) is None:
+            for move in moves:
+                if halted := self.halt():
+                    return run, halted
+                run = self.update(run, move)
+            if all(step.outcome.is_fault for step in run.history[-len(moves) :]):
+                return run, StopReason.FAILED
+            scores.append(run.working_score)
+        return run, self.halt() or reason
+
+    def update(self, run: Run[State], move: Move[State], acceptance: Acceptance | None = None) -> Run[State]:
+        """One safeguarded update, under `acceptance` if that is given. A faulty move changes only the history."""
+        try:
+            proposal = move.propose(run.working)
+            if not isinstance(proposal, Proposal):
+                proposal = Proposal(proposal, {})
+            score = self.judge(proposal.state)
+        except Infeasible as error:
+            return self._log(run, move, Outcome.INFEASIBLE, message=str(error))
+        except Exception as error:  # a block is foreign code, and may raise anything
+            return self._log(run, move, Outcome.FAILED, message=f"{type(error).__name__}: {error}")
+        if not _finite(score):
+            return self._log(run, move, Outcome.NOT_FINITE, message="the objective is not finite")
+
+        outcome = Outcome.REJECTED
+        if (acceptance or self.acceptance).follows(score, run.working_score):
+            outcome, run = Outcome.EXPLORED, replace(run, working=proposal.state, working_score=score)
+            if score.rank >= run.score.rank:
+                outcome, run = Outcome.ACCEPTED, replace(run, incumbent=proposal.state, score=score)
+        return self._log(run, move, outcome, proposed=score.objective, details=proposal.details)
+
+    def _log(self, run: Run[State], move: Move[State], outcome: Outcome, **notes: Any) -> Run[State]:
+        run = replace(run, history=(*run.history, Step(move.name, outcome, *run.score, **notes)))
+        self.observe(run)
+        return run
+
+
+def _finite(score: Score) -> bool:
+    return math.isfinite(score.objective) and math.isfinite(score.shortfall)

@@ -1,0 +1,1 @@
+"""Block solvers: each proposes new beams or a new GIM configuration."""

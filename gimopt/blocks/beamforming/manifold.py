@@ -1,0 +1,103 @@
+"""The default beamforming block: Riemannian optimisation on the complex circle, with pymanopt."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from gimopt.blocks.block import Block, Context, Kind
+from gimopt.errors import require, require_count, require_number
+from gimopt.model.arrays import Array
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.problem.smoothed import Smoothed
+
+OPTIMIZERS = ("bfgs", "conjugate_gradient", "steepest_descent", "trust_regions")
+
+
+@dataclass(frozen=True)
+class Manifold(Block):
+    """Raise the smoothed objective over W and R together, on the complex-circle manifold."""
+
+    name: ClassVar[str] = "manifold"
+    kind: ClassVar[Kind] = "beamforming"
+
+    optimizer: Literal["bfgs", "conjugate_gradient", "steepest_descent", "trust_regions"] = "bfgs"
+    gradient: Literal["manual", "autograd"] = "manual"
+    iterations: int = 60
+    tolerance: float = 0.003
+
+    def __post_init__(self) -> None:
+        require(self.optimizer in OPTIMIZERS, f"optimizer is one of {', '.join(OPTIMIZERS)}", "optimizer")
+        require(self.gradient in ("manual", "autograd"), "gradient is manual or autograd", "gradient")
+        require_count(self.iterations, "iterations")
+        require_number(self.tolerance, "tolerance", low=0)
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        import pymanopt
+
+        start = design.phasors
+        manifold = pymanopt.manifolds.ComplexCircle(len(start))
+        cost = _Cost(self._differentiate(Smoothed(problem, problem.layout(design), context.mu)), context.mu)
+        numpy_function = pymanopt.function.numpy(manifold)
+        task = pymanopt.Problem(
+            manifold,
+            numpy_function(lambda point: cost.at(point)[0]),
+            euclidean_gradient=numpy_function(lambda point: cost.at(point)[1]),
+            euclidean_hessian=numpy_function(lambda point, direction: cost.curvature(point, direction)),
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):  # pymanopt divides 0 by 0 at an optimum
+            point = self._optimizer(context).run(task, initial_point=start).point
+        return design.with_phasors(point if np.isfinite(point).all() else start)
+
+    def _differentiate(self, smoothed: Smoothed) -> Callable[[Array], tuple[float, Array]]:
+        if self.gradient == "manual":
+            return smoothed.gradient
+        from autograd import value_and_grad
+
+        def traced(point: Array) -> tuple[float, Array]:
+            value, gradient = value_and_grad(smoothed.traced)(point)
+            return value, gradient.conj()  # autograd's convention is the conjugate of pymanopt's
+
+        return traced
+
+    def _optimizer(self, context: Context) -> Any:
+        from pymanopt import optimizers
+        from pymanopt.optimizers.line_search import BackTrackingLineSearcher
+
+        from gimopt.blocks.beamforming.quasi_newton import QuasiNewton
+
+        limits: dict[str, Any] = {"max_iterations": self.iterations, "verbosity": 0}
+        if self.optimizer == "bfgs":
+            return QuasiNewton(self.tolerance, lambda: context.expired, **limits)
+        limits["max_time"] = context.seconds_left()
+        if self.optimizer == "trust_regions":
+            return optimizers.TrustRegions(**limits)
+        # The adaptive line search gives up after a few halvings, too few on a sharp soft minimum.
+        descent = optimizers.ConjugateGradient if self.optimizer == OPTIMIZERS[1] else optimizers.SteepestDescent
+        return descent(line_searcher=BackTrackingLineSearcher(), **limits)
+
+
+class _Cost:
+    """`-mu` times the objective, since pymanopt minimises and its tolerances are absolute.
+
+    pymanopt asks for the value and the gradient in two calls, so the last pair is remembered.
+    """
+
+    def __init__(self, objective: Callable[[Array], tuple[float, Array]], mu: float) -> None:
+        self._objective, self._scale = objective, -mu
+        self._point: Array | None = None
+
+    def at(self, point: Array) -> tuple[float, Array]:
+        if point is not self._point:
+            value, gradient = self._objective(point)
+            if value != value:
+                raise FloatingPointError("the smoothed objective is NaN")
+            self._point, self._pair = point, (self._scale * value, self._scale * gradient)
+        return self._pair
+
+    def curvature(self, point: Array, direction: Array) -> Array:
+        """The Hessian times `direction`, by a difference of gradients."""
+        step = 1e-7 / max(float(np.linalg.norm(direction)), 1e-100)
+        return (self._scale * self._objective(point + step * direction)[1] - self.at(point)[1]) / step

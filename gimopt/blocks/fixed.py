@@ -1,0 +1,31 @@
+"""Back ends that change nothing, for ablations."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gimopt.blocks.block import Block, Context, Kind
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+
+
+class Fixed(Block):
+    """Keeps its variables as the start has them."""
+
+    name: ClassVar[str] = "fixed"
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        return design
+
+
+@dataclass(frozen=True)
+class FixedBeams(Fixed):
+    """Keep the start's beams."""
+
+    kind: ClassVar[Kind] = "beamforming"
+
+
+@dataclass(frozen=True)
+class FixedGim(Fixed):
+    """Keep the start's groups and activation sets."""
+
+    kind: ClassVar[Kind] = "gim"

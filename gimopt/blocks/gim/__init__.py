@@ -1,0 +1,1 @@
+"""Back ends that change the groups and activation sets."""

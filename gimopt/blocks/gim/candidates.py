@@ -1,0 +1,113 @@
+"""The activation sets worth trying for a group: all of them if they are few, otherwise a guided search."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from gimopt.model.activation import MAX_LISTED_PATTERNS, Sets, all_sets, first_patterns, place_values, spread_set
+from gimopt.model.arrays import Array
+from gimopt.model.shape import GimShape
+
+MAX_GREEDY_PATTERNS = 64
+
+
+def candidate_sets(shape: GimShape, current: Array, comm: Array, sensing: Array, shares: Array) -> Sets:
+    """Sets (S, Q, G) for a group with SINRs `comm` (K_c, G) and `sensing` (K_s, G), `current` among them.
+
+    `shares` (K_s,) says how much each target matters. Sensing wants the Q strongest patterns, and
+    communication wants its weakest error events ruled out. The search rules out one more event at a time,
+    and at each depth keeps the strongest patterns left.
+    """
+    if listed := all_sets(shape):
+        return listed
+    strengths = [shares @ sensing, *sensing] if len(sensing) > 1 else [sensing.sum(axis=0)]
+    events = _weakest_events(shape, comm)
+    tables = [current, spread_set(shape)]
+    for strength in strengths:
+        pool = _pool(shape, strength, comm)
+        tables += _prune(pool, events, shape.patterns)
+        if shape.index_errors_bind and shape.patterns <= MAX_GREEDY_PATTERNS:
+            tables += _pick_greedily(pool, events, shape.patterns)
+    distinct = {table.tobytes(): table for table in tables}
+    return Sets.of(shape, np.array(list(distinct.values())))
+
+
+def strongest_patterns(strength: Array, active: int, count: int) -> Array:
+    """The `count` patterns (count, G) with the largest `pattern @ strength`, without listing them all."""
+    size = len(strength)
+    best = [np.zeros((1 if on == 0 else 0, size), np.uint8) for on in range(active + 1)]
+    for position in range(size):
+        # A best pattern's first positions are among the best with as many ones, so the rest can go.
+        for on in range(min(position + 1, active), max(0, active - size + position), -1):
+            grown = best[on - 1].copy()
+            grown[:, position] = 1
+            merged = np.vstack([best[on], grown])
+            best[on] = merged[np.argsort(-(merged @ strength), kind="stable")[:count]]
+    return best[active]
+
+
+@cache
+def _every_pattern(shape: GimShape) -> Array:
+    return first_patterns(shape.group_size, shape.active, shape.possible_patterns)
+
+
+def _pool(shape: GimShape, strength: Array, comm: Array) -> Array:
+    """Patterns to choose from, strongest first."""
+    if shape.possible_patterns <= max(MAX_LISTED_PATTERNS, 4 * shape.patterns):
+        pool = _every_pattern(shape)
+    else:
+        count = max(256, 2 * shape.patterns)
+        both = [strongest_patterns(weights, shape.active, count) for weights in (strength, comm.min(axis=0))]
+        pool = np.vstack(both)
+        pool = pool[np.unique(pool @ place_values(shape.group_size), return_index=True)[1]]
+    return pool[np.argsort(-(pool @ strength), kind="stable")]
+
+
+def _weakest_events(shape: GimShape, comm: Array) -> list[tuple[int, int]]:
+    """Error events, nearest first: (a, a) is a symbol error at a, and (a, b) an index error."""
+    points = shape.constellation
+    a = b = np.arange(shape.group_size)
+    if shape.index_errors_bind:
+        a, b = np.triu_indices(shape.group_size)
+    weights = np.where(a == b, points.least_distance / 2, points.least_energy)
+    order = np.argsort(weights * (comm[:, a] + comm[:, b]).min(axis=0), kind="stable")
+    return list(zip(a[order].tolist(), b[order].tolist(), strict=True))
+
+
+def _prune(pool: Array, events: list[tuple[int, int]], count: int) -> Iterator[Array]:
+    """The strongest `count` patterns, again after each event has been ruled out by dropping patterns."""
+    places = place_values(pool.shape[1])
+    yield pool[:count]
+    for a, b in events:
+        if a == b:
+            pool = pool[pool[:, a] == 0]
+        else:
+            # Two patterns that differ at a and b alone agree once both are masked; the stronger stays.
+            codes = pool @ places & ~(places[a] | places[b])
+            pool = pool[np.sort(np.unique(codes, return_index=True)[1])]
+        if len(pool) < count:
+            return
+        yield pool[:count]
+
+
+def _pick_greedily(pool: Array, events: list[tuple[int, int]], count: int) -> Iterator[Array]:
+    """Like `_prune`, but a pattern is dropped only for clashing with one that was really chosen."""
+    places = [int(place) for place in place_values(pool.shape[1])]
+    codes = (pool @ place_values(pool.shape[1])).tolist()
+    for depth in range(1, len(events) + 1):
+        unused = sum(places[a] for a, b in events[:depth] if a == b)
+        flips = [places[a] | places[b] for a, b in events[:depth] if a != b]
+        rows = list(itertools.islice(_clash_free(codes, unused, flips), count))
+        if len(rows) < count:
+            return
+        yield pool[rows]
+
+
+def _clash_free(codes: list[int], unused: int, flips: list[int]) -> Iterator[int]:
+    barred: set[int] = set()
+    for row, code in enumerate(codes):
+        if not code & unused and code not in barred:
+            barred.update(code ^ flip for flip in flips)
+            yield row

@@ -1,0 +1,140 @@
+"""The paper's GIM block: a greedy grouping, activation-set refinement and random swaps."""
+
+import heapq
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from gimopt.blocks.block import Block, Context, Kind
+from gimopt.blocks.gim.candidates import candidate_sets
+from gimopt.blocks.gim.distances import GroupDistances
+from gimopt.errors import require, require_count
+from gimopt.model.activation import spread_set
+from gimopt.model.arrays import Array
+from gimopt.model.layout import Layout
+from gimopt.model.sinr import Profiles
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.problem.smoothed import FLOOR_PRICE
+
+
+@dataclass(frozen=True)
+class RandomSwap(Block):
+    """Algorithm 1's GIM step, on the exact objective.
+
+    It stops after `patience` swaps in a row bring nothing, or after `trials` in all; both count per group.
+    With `accept: first` a swap is kept as soon as it helps, as in the paper's text; with `best`, the best of
+    each `neighbourhood` swaps is, as in its listing. `start` is a fresh greedy grouping, or the current one.
+    """
+
+    name: ClassVar[str] = "random_swap"
+    kind: ClassVar[Kind] = "gim"
+
+    accept: Literal["first", "best"] = "first"
+    start: Literal["greedy", "current"] = "greedy"
+    trials: int = 125
+    patience: int = 25
+    neighbourhood: int = 32
+
+    def __post_init__(self) -> None:
+        require(self.accept in ("first", "best"), "accept is first or best", "accept")
+        require(self.start in ("greedy", "current"), "start is greedy or current", "start")
+        for key in ("trials", "patience", "neighbourhood"):
+            require_count(getattr(self, key), key)
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        profiles, count = problem.profiles(design), problem.group_count
+        search = _Search(problem, profiles)
+        groups, patterns = design.groups, design.patterns
+        if self.start == "greedy":
+            groups = greedy_groups(problem, profiles)
+            patterns = np.broadcast_to(spread_set(problem.gim), patterns.shape)
+        state = search.refine(search.state(groups, patterns), range(count))
+        batch = 1 if self.accept == "first" else self.neighbourhood
+        trials = failures = 0
+        while count > 1 and trials < self.trials * count and failures < self.patience * count:
+            if context.expired:
+                break
+            best = max((search.swap(state, context.rng) for _ in range(batch)), key=lambda trial: trial.value)
+            trials, failures = trials + batch, failures + batch
+            if best.value > state.value:
+                state, failures = best, 0
+        return design.with_gim(state.groups, state.patterns)
+
+
+def greedy_groups(problem: Problem, profiles: Profiles) -> Array:
+    """(J, G): subcarriers by falling joint score, each to the open group whose total is least."""
+    scores = np.zeros(problem.scene.band.subcarriers)
+    for term, sinr in ((problem.comm, profiles.comm), (problem.sensing, profiles.sensing)):
+        if sinr.size and (worst := sinr.min(axis=0)).any():
+            scores += term.weight * worst / worst.sum()
+    groups: list[list[int]] = [[] for _ in range(problem.group_count)]
+    open_groups = [(0.0, j) for j in range(len(groups))]
+    for subcarrier in np.argsort(-scores, kind="stable"):
+        total, j = heapq.heappop(open_groups)
+        groups[j].append(subcarrier)
+        if len(groups[j]) < problem.gim.group_size:
+            heapq.heappush(open_groups, (total + scores[subcarrier], j))
+    return np.array(groups)
+
+
+class _State(NamedTuple):
+    groups: Array  # (J, G)
+    patterns: Array  # (J, Q, G)
+    nearest: Array  # (J,): each group's communication distance
+    echoes: Array  # (J, K_s): each group's sensing distances
+    value: float = -np.inf
+
+
+class _Search:
+    """Exact values of changed configurations, recomputing only the groups that changed."""
+
+    def __init__(self, problem: Problem, profiles: Profiles) -> None:
+        self.problem, self.profiles, self.distances = problem, profiles, GroupDistances(problem, profiles)
+
+    def state(self, groups: Array, patterns: Array) -> _State:
+        own = Layout(self.problem.gim, groups, patterns).sets.one_each()
+        nearest, echoes = self.distances.nearest(groups, own), self.distances.weakest_echo(groups, own)
+        return _State(groups.copy(), patterns.copy(), nearest[:, 0], echoes[:, 0])
+
+    def swap(self, state: _State, rng: np.random.Generator) -> _State:
+        count, size = state.groups.shape
+        first, offset, g, h = (rng.random(4) * (count, count - 1, size, size)).astype(int).tolist()
+        second = (first + 1 + offset) % count
+        groups = state.groups.copy()
+        groups[first, g], groups[second, h] = groups[second, h], groups[first, g]
+        return self.refine(state._replace(groups=groups), (first, second))
+
+    def refine(self, state: _State, changed: range | tuple[int, int]) -> _State:
+        """Give each changed group in turn the set that maximises the objective with the others fixed."""
+        groups, distances = state.groups, self.distances
+        patterns, nearest, echoes = state.patterns.copy(), state.nearest.copy(), state.echoes.copy()
+        options = []
+        for j in changed:
+            members, weakest = groups[j], np.ones(len(distances.sensing))
+            sets = candidate_sets(
+                distances.shape, patterns[j], distances.comm[:, members], distances.sensing[:, members], weakest
+            )
+            near, echo = distances.nearest(members, sets), distances.weakest_echo(members, sets)
+            options.append((j, sets, near, echo))
+            if isinstance(changed, tuple):  # a swap left its old values stale, so start from its best case
+                nearest[j], echoes[j] = near.max(), echo.max(axis=0)
+        for j, sets, near, echo in options:
+            nearest[j], echoes[j] = np.inf, 0
+            eta_s = (echoes.sum(axis=0) + echo).min(axis=1) if echo.size else np.zeros(len(near))
+            values = self._objective(np.minimum(nearest.min(), near), eta_s)
+            best = np.lexsort((near, values))[-1]  # of equal sets, the one that leaves the most room
+            patterns[j], nearest[j], echoes[j] = sets.tables[best], near[best], echo[best]
+        value = values[best]
+        for term in self.problem.extra_terms:
+            value += term.weight * term.value(self.profiles, Layout(distances.shape, groups, patterns))
+        return _State(groups, patterns, nearest, echoes, value)
+
+    def _objective(self, eta_c: Array, eta_s: Array) -> Array:
+        problem = self.problem
+        value = problem.comm.weight * eta_c + problem.sensing.weight * eta_s
+        for floor, eta in ((problem.floors.eta_c, eta_c), (problem.floors.eta_s, eta_s)):
+            if floor:
+                value -= FLOOR_PRICE * np.maximum(floor - eta, 0)
+        return value

@@ -1,0 +1,95 @@
+"""The default GIM block: local search over a graph whose nodes are groups and whose edges are swaps."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gimopt.blocks.block import Block, Context, Kind
+from gimopt.blocks.gim.landscape import DirectLandscape, Landscape, PricedLandscape
+from gimopt.errors import require_count
+from gimopt.model.arrays import Array
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+
+Swap = tuple[int, int, int, int]  # a group and a position in it, twice
+
+
+@dataclass(frozen=True)
+class SwapGraph(Block):
+    """Score every swap on the smoothed objective, and apply a matching of the best, for up to `rounds` rounds.
+
+    Swaps are scored within random pools of about `pool` subcarriers, which keeps a round linear in M.
+    """
+
+    name: ClassVar[str] = "swap_graph"
+    kind: ClassVar[Kind] = "gim"
+
+    rounds: int = 6
+    pool: int = 64
+
+    def __post_init__(self) -> None:
+        require_count(self.rounds, "rounds")
+        require_count(self.pool, "pool")
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        kind = DirectLandscape if problem.extra_terms else PricedLandscape
+        here: Landscape = kind.at(problem, design, context.mu)
+        here = self._descend(here, context)
+        return design.with_gim(here.groups, here.patterns)
+
+    def _descend(self, here: Landscape, context: Context) -> Landscape:
+        count, size = here.groups.shape
+        pools = -(-count // max(2, self.pool // size))
+        here = max(here, here.refitted(), key=lambda place: place.value)
+        for _ in range(self.rounds):
+            swaps: list[tuple[float, Swap]] = []
+            for pool in np.array_split(context.rng.permutation(count), pools):
+                if len(pool) > 1 and not context.expired:
+                    swaps += matched_swaps(pool, here.gains(pool, context.rng), 1e-3 / context.mu / count)
+            better = _apply(here, [swap for _, swap in sorted(swaps, reverse=True)])
+            if better is None:
+                break
+            here = better
+        return here
+
+
+def matched_swaps(pool: Array, gains: Array, least: float) -> list[tuple[float, Swap]]:
+    """Swaps that share no group, with their gains. `gains` is (P, G, P, G), over the groups `pool` (P,).
+
+    The matching is greedy: heaviest edge first. It is worth at least half of the best one.
+    """
+    import networkx as nx
+
+    count, size = gains.shape[:2]
+    by_edge = gains.transpose(0, 2, 1, 3).reshape(count, count, -1)
+    choice, weight = by_edge.argmax(axis=2), by_edge.max(axis=2)
+    first, second = np.nonzero(np.triu(weight > least, 1))
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(zip(first.tolist(), second.tolist(), weight[first, second].tolist(), strict=True))
+    import os
+    if os.environ.get("BLOSSOM"):
+        matching = nx.max_weight_matching(graph)
+    else:
+        order = np.argsort(-weight[first, second], kind="stable")
+        matching=[]; seen=set()
+        for a,b in zip(first[order].tolist(), second[order].tolist()):
+            if a not in seen and b not in seen:
+                seen|={a,b}; matching.append((a,b))
+    return [
+        (weight[a, b], (pool[a], choice[a, b] // size, pool[b], choice[a, b] % size))
+        for a, b in map(sorted, matching)
+    ]
+
+
+def _apply(here: Landscape, swaps: list[Swap]) -> Landscape | None:
+    """Gains are estimates, so halve the list, best first, until the swaps together really help."""
+    while swaps:
+        groups = here.groups.copy()
+        first, g, second, h = np.array(swaps).T
+        groups[first, g], groups[second, h] = groups[second, h], groups[first, g]
+        there = here.refitted(groups, np.append(first, second))
+        if there.value > here.value:
+            return there
+        swaps = swaps[: len(swaps) // 2]
+    return None

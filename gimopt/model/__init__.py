@@ -1,0 +1,1 @@
+"""The physical model: band, channels, constellations, activation sets and SINR."""

@@ -1,0 +1,130 @@
+"""Activation sets: tables (Q, G) of 0 and 1, whose rows are a group's patterns."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from gimopt.model.arrays import Array, frozen
+from gimopt.model.shape import GimShape
+
+MAX_LISTED_SETS = 8192
+MAX_LISTED_ENTRIES = 2**21
+MAX_LISTED_PATTERNS = 16384
+
+
+def first_patterns(group_size: int, active: int, count: int) -> Array:
+    """The `count` first patterns in lexicographic order of their active positions, (count, G).
+
+    >>> first_patterns(3, 2, 3)
+    array([[1, 1, 0],
+           [1, 0, 1],
+           [0, 1, 1]], dtype=uint8)
+    """
+    positions = np.array(list(itertools.islice(itertools.combinations(range(group_size), active), count)))
+    table = np.zeros((len(positions), group_size), np.uint8)
+    np.put_along_axis(table, positions, 1, axis=1)
+    return table
+
+
+def place_values(group_size: int) -> Array:
+    """(G,): `table @ place_values` gives each pattern an integer of its own, at any group size."""
+    return np.array([1 << g for g in range(group_size)], dtype=np.int64 if group_size < 63 else object)
+
+
+def neighbours(tables: Array) -> Array:
+    """(..., G, G) of bool from (..., Q, G): whether two patterns differ at positions a and b alone."""
+    size = tables.shape[-1]
+    flat = np.ascontiguousarray(tables, np.uint8).reshape(-1, tables.shape[-2] * size)
+    return np.array([_neighbours(row.tobytes(), size) for row in flat]).reshape(*tables.shape[:-2], size, size)
+
+
+@lru_cache(maxsize=512)
+def _neighbours(table: bytes, size: int) -> Array:
+    # Two patterns are neighbours when switching one subcarrier off in each leaves the same remainder.
+    # Sorting the remainders takes Q A log(Q A) steps, where comparing all patterns would take Q^2 G.
+    patterns, places = np.frombuffer(table, np.uint8).reshape(-1, size), place_values(size)
+    row, position = np.nonzero(patterns)
+    _, remainder = np.unique((patterns @ places)[row] - places[position], return_inverse=True)
+    shares = np.zeros((remainder.max() + 1, size), np.float32)
+    shares[remainder, position] = 1
+    return (shares.T @ shares > 0) & ~np.eye(size, dtype=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Activation sets with what their distances depend on. Leading axes list the sets."""
+
+    tables: Array  # (..., Q, G) of 0 and 1
+    used: Array  # (..., G): some pattern uses the position
+    pairs: Array  # (..., G, G), symmetric: an index error between the two positions can set the distance
+
+    @classmethod
+    def of(cls, shape: GimShape, tables: Array) -> "Sets":
+        """Describe `tables`, (..., Q, G)."""
+        used = np.asarray(tables.any(axis=-2))
+        if shape.index_errors_bind:
+            return cls(tables, used, neighbours(tables))
+        return cls(tables, used, np.broadcast_to(False, (*used.shape, shape.group_size)))
+
+    def __getitem__(self, index: Any) -> "Sets":
+        return Sets(self.tables[index], self.used[index], self.pairs[index])
+
+    def one_each(self) -> "Sets":
+        """Sets (J,) as (J, 1): a list of one candidate for each group."""
+        return self[:, None]
+
+
+def count_sets(shape: GimShape, limit: int) -> int:
+    """C(C(G, A), Q), or `limit + 1` if it is larger. The full count can have millions of digits."""
+    patterns = shape.possible_patterns
+    chosen = min(shape.patterns, patterns - shape.patterns)
+    if chosen and (patterns > limit or chosen > math.log2(limit)):
+        return limit + 1
+    return min(math.comb(patterns, chosen), limit + 1)
+
+
+@cache
+def all_sets(shape: GimShape) -> Sets | None:
+    """Every activation set of this shape, with `tables` (S, Q, G); None if there are too many to list."""
+    count = count_sets(shape, MAX_LISTED_SETS)
+    entries = count * shape.group_size * max(shape.patterns, shape.group_size)
+    if count > MAX_LISTED_SETS or (count > 1 and entries > MAX_LISTED_ENTRIES):
+        return None
+    patterns = first_patterns(shape.group_size, shape.active, shape.possible_patterns)
+    choices = np.array(list(itertools.combinations(range(len(patterns)), shape.patterns)))
+    return Sets.of(shape, patterns[choices])
+
+
+@cache
+def spread_set(shape: GimShape) -> Array:
+    """A set (Q, G) whose least Hamming distance is largest, and then whose total distance is.
+
+    Exact where the sets can be listed; otherwise the best greedy lexicographic code.
+    """
+    listed = all_sets(shape)
+    if listed is None:
+        return frozen(_greedy_code(shape), np.uint8)
+    if len(listed.tables) == 1 or shape.patterns == 1:
+        return frozen(listed.tables[0], np.uint8)
+    tables = listed.tables.astype(np.int32)
+    first, second = np.triu_indices(shape.patterns, 1)
+    overlap = (tables @ tables.transpose(0, 2, 1))[:, first, second]
+    return frozen(tables[np.lexsort((overlap.sum(1), overlap.max(1)))[0]], np.uint8)
+
+
+def _greedy_code(shape: GimShape) -> Array:
+    pool = first_patterns(shape.group_size, shape.active, max(shape.patterns, MAX_LISTED_PATTERNS))
+    best = pool[np.linspace(0, len(pool) - 1, shape.patterns).round().astype(int)]
+    for overlap in range(shape.active - 2, -1, -1):
+        left, code = pool.astype(np.float32), []
+        while len(left) and len(code) < shape.patterns:
+            code.append(left[0].copy())
+            left = left[left @ left[0] <= overlap]
+        if len(code) < shape.patterns:
+            break
+        best = np.array(code)
+    return best

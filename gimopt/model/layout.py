@@ -1,0 +1,100 @@
+"""A GIM configuration, and the sums of SINRs that its distances are minima of."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gimopt.model.activation import Sets, place_values
+from gimopt.model.arrays import Array
+from gimopt.model.shape import GimShape
+
+MAX_DENSE_ENTRIES = 2**15
+
+
+class Sums:
+    """A fixed non-negative linear map from M subcarriers to `count` sums; sparse when that is faster."""
+
+    def __init__(self, columns: Array, weights: Array, subcarriers: int) -> None:
+        """Sum i is `weights[i] * gamma[columns[i]].sum()`, for `columns` (count, n) and `weights` (count,)."""
+        self.columns, self.weights, self.count = columns, weights, len(columns)
+        rows = np.repeat(np.arange(self.count), columns.shape[1])
+        self._dense = self.count * subcarriers <= MAX_DENSE_ENTRIES
+        if self._dense:
+            flat = np.bincount(rows * subcarriers + columns.ravel(), weights[rows], self.count * subcarriers)
+            self.matrix = flat.reshape(self.count, subcarriers)
+        else:
+            from scipy.sparse import csr_array
+
+            self.matrix = csr_array((weights[rows], (rows, columns.ravel())), (self.count, subcarriers))
+        self._transposed = self.matrix.T
+
+    def __call__(self, sinr: Array) -> Array:
+        """(K, M) to (K, count)."""
+        if self._dense:
+            return sinr.dot(self._transposed)
+        return np.ascontiguousarray((self.matrix @ sinr.T).T)
+
+    def adjoint(self, slopes: Array) -> Array:
+        """(K, count) to (K, M)."""
+        return slopes.dot(self.matrix) if self._dense else (self._transposed @ slopes.T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A GIM configuration: `groups` (J, G) of subcarrier indices, and `patterns` (J, Q, G) of 0 and 1."""
+
+    shape: GimShape
+    groups: Array
+    patterns: Array
+
+    @staticmethod
+    def of(shape: GimShape, groups: Array, patterns: Array) -> "Layout":
+        """A layout that shares its derived tables with any equal one made lately."""
+        return _recent(shape, np.asarray(groups, np.int64).tobytes(), np.asarray(patterns, np.uint8).tobytes())
+
+    @cached_property
+    def fault(self) -> str | None:
+        """Why this is not a feasible configuration, if it is not."""
+        if not np.array_equal(np.sort(self.groups, axis=None), np.arange(self.groups.size)):
+            return f"groups must hold each subcarrier index from 0 to {self.groups.size - 1} exactly once"
+        if (self.patterns.sum(axis=2) != self.shape.active).any():
+            return f"every pattern must have exactly {self.shape.active} active subcarriers"
+        codes = np.sort(self.patterns @ place_values(self.shape.group_size), axis=1)
+        if (codes[:, 1:] == codes[:, :-1]).any():
+            return "the patterns of a group must be distinct"
+        return None
+
+    @cached_property
+    def sets(self) -> Sets:
+        """Each group's activation set."""
+        return Sets.of(self.shape, self.patterns)
+
+    @cached_property
+    def errors(self) -> Sums:
+        """The distance of each error event that can be the nearest: `D_c` is the least of them."""
+        points = self.shape.constellation
+        used = self.groups[self.sets.used]
+        # A symbol error is written as a pair of one subcarrier with itself.
+        columns, weights = np.column_stack([used, used]), np.full(len(used), points.least_distance / 2)
+        if self.shape.index_errors_bind:
+            group, a, b = np.nonzero(np.triu(self.sets.pairs))
+            columns = np.vstack([columns, np.column_stack([self.groups[group, a], self.groups[group, b]])])
+            weights = np.append(weights, np.full(len(group), points.least_energy))
+        return Sums(columns, weights, self.groups.size)
+
+    @cached_property
+    def activations(self) -> Sums:
+        """The total over each pattern's active subcarriers: Q J sums, with the group running fastest."""
+        _, group, position = np.nonzero(self.patterns.transpose(1, 0, 2))
+        columns = self.groups[group, position].reshape(-1, self.shape.active)
+        return Sums(columns, np.ones(len(columns)), self.groups.size)
+
+
+@lru_cache(maxsize=8)
+def _recent(shape: GimShape, groups: bytes, patterns: bytes) -> Layout:
+    return Layout(
+        shape,
+        np.frombuffer(groups, np.int64).reshape(-1, shape.group_size),
+        np.frombuffer(patterns, np.uint8).reshape(-1, shape.patterns, shape.group_size),
+    )

@@ -1,0 +1,124 @@
+"""The shape of the index modulation, and the noise level that follows from it."""
+
+import math
+from dataclasses import dataclass
+
+from gimopt.errors import InputError, require, require_count, require_number, require_positive
+from gimopt.model.constellation import Constellation, constellation
+
+MAX_EBN0_DB = 300
+
+
+@dataclass(frozen=True)
+class GimShape:
+    """Groups of `group_size` (G) subcarriers, `active` (A) of them on, in one of `patterns` (Q) ways.
+
+    >>> GimShape(4, 2, 4, "qpsk").bits_per_group
+    6
+    """
+
+    group_size: int
+    active: int
+    patterns: int
+    modulation: str = "bpsk"
+
+    def __post_init__(self) -> None:
+        for key in ("group_size", "active", "patterns"):
+            require_count(getattr(self, key), key)
+            object.__setattr__(self, key, int(getattr(self, key)))
+        object.__setattr__(self, "modulation", constellation(self.modulation).name)
+        require(
+            self.active <= self.group_size,
+            f"active ({self.active}) cannot exceed group_size ({self.group_size})",
+            "active",
+        )
+        if self.patterns.bit_count() != 1 or self.patterns > self.possible_patterns:
+            nearest = 1 << (min(self.patterns, self.possible_patterns).bit_length() - 1)
+            raise InputError(
+                f"patterns must be a power of two, at most C({self.group_size}, {self.active}) = "
+                f"{self.possible_patterns}, not {self.patterns}; try {nearest}",
+                "patterns",
+            )
+
+    def group_count(self, subcarriers: int) -> int:
+        """J, for a band of `subcarriers`; an `InputError` if the groups do not fill it exactly."""
+        size = self.group_size
+        if subcarriers % size:
+            below = subcarriers // size * size
+            counts = " or ".join(str(count) for count in (below, below + size) if count)
+            divisors = [g for g in range(1, min(subcarriers, 4 * size) + 1) if subcarriers % g == 0]
+            sizes = " or ".join(map(str, sorted(sorted(divisors, key=lambda g: abs(g - size))[:2])))
+            raise InputError(
+                f"{subcarriers} subcarriers do not divide into groups of {size}; "
+                f"use {counts} subcarriers, or a group_size of {sizes}",
+                "group_size",
+            )
+        return subcarriers // size
+
+    @property
+    def constellation(self) -> Constellation:
+        """The symbols that an active subcarrier carries."""
+        return constellation(self.modulation)
+
+    @property
+    def possible_patterns(self) -> int:
+        """C(G, A)."""
+        return math.comb(self.group_size, self.active)
+
+    @property
+    def index_bits(self) -> int:
+        """log2 Q."""
+        return self.patterns.bit_length() - 1
+
+    @property
+    def bits_per_group(self) -> int:
+        """Index bits and symbol bits, for each user."""
+        return self.index_bits + self.active * self.constellation.bits
+
+    @property
+    def bit_energy(self) -> float:
+        """E_b: a group radiates G units of energy."""
+        return self.group_size / self.bits_per_group
+
+    @property
+    def index_errors_bind(self) -> bool:
+        """Whether an index error can be nearer than every symbol error. Only BPSK allows it.
+
+        Patterns differ in an even number n of used positions, at a distance of at least `n e min(gamma)`,
+        against `d2 min(gamma)` for a symbol error. So only n < d2/e matters: n = 2, when d2 = 4e.
+        """
+        points = self.constellation
+        return self.patterns > 1 and points.least_distance > 2.001 * points.least_energy
+
+    @property
+    def ideal_distance(self) -> float:
+        """The reference distance at an SINR of 1 on every subcarrier."""
+        points = self.constellation
+        return 2 * points.least_energy if self.index_errors_bind else points.least_distance
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The design point: either `ebn0_db`, as an ideal squint-free beam would deliver it, or `variance`."""
+
+    ebn0_db: float | None = None
+    variance: float | None = None
+
+    def __post_init__(self) -> None:
+        require((self.ebn0_db is None) != (self.variance is None), "give either ebn0_db or variance")
+        if self.variance is None:
+            require_number(self.ebn0_db, "ebn0_db", -MAX_EBN0_DB, MAX_EBN0_DB)
+        else:
+            require_positive(self.variance, "variance")
+            require_number(self.variance, "variance", 1e-100, 1e100)
+
+    def power(self, transmit: int, bit_energy: float) -> float:
+        """sigma^2 for `transmit` antennas and this E_b.
+
+        >>> Noise(ebn0_db=10).power(64, 1.0)
+        6.4
+        """
+        if self.ebn0_db is not None:
+            return transmit * bit_energy / 10 ** (self.ebn0_db / 10)
+        assert self.variance is not None
+        return self.variance

@@ -1,0 +1,1 @@
+"""Problem P0: designs, objective terms, constraints and smoothing."""

@@ -1,0 +1,67 @@
+"""A design: the four variables of problem P0."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gimopt.errors import require
+from gimopt.model.arrays import Array, frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Beams and a GIM configuration. The arrays are read-only copies.
+
+    `W` is the precoder, (N_t, K_c), and `R` the combiner, (N_r, K_s); their entries have modulus
+    `1/sqrt(N)`. `groups` (J, G) holds subcarrier indices from 0, and `patterns` (J, Q, G) holds 0 and 1.
+    """
+
+    W: Array
+    R: Array
+    groups: Array
+    patterns: Array
+
+    def __post_init__(self) -> None:
+        groups, patterns = np.asarray(self.groups), np.asarray(self.patterns)
+        require(
+            groups.dtype.kind in "iu" or (groups.dtype.kind == "f" and _whole(groups)),
+            "groups must hold whole numbers",
+            "groups",
+        )
+        require(((patterns == 0) | (patterns == 1)).all(), "patterns must hold only 0 and 1", "patterns")
+        for name, dtype in (("W", complex), ("R", complex), ("groups", np.int64), ("patterns", np.uint8)):
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+
+    def __reduce__(self) -> tuple[type["Design"], tuple[Array, ...]]:
+        # Plain unpickling would make the arrays writable again.
+        return Design, (self.W, self.R, self.groups, self.patterns)
+
+    def with_beams(self, precoder: Array, combiner: Array) -> "Design":
+        """The same GIM configuration under other beams."""
+        return replace(self, W=precoder, R=combiner)
+
+    def with_gim(self, groups: Array, patterns: Array) -> "Design":
+        """The same beams with another GIM configuration."""
+        return replace(self, groups=groups, patterns=patterns)
+
+    @property
+    def phasors(self) -> Array:
+        """Every phase shifter as a point on the unit circle, (N_t K_c + N_r K_s,): beam by beam, W first."""
+        return np.exp(1j * np.angle(np.concatenate([self.W.T.ravel(), self.R.T.ravel()])))
+
+    def with_phasors(self, phasors: Array) -> "Design":
+        """The inverse of `phasors`."""
+        precoder, combiner = np.split(phasors, [self.W.size])
+        return self.with_beams(
+            constant_modulus(precoder.reshape(self.W.T.shape).T),
+            constant_modulus(combiner.reshape(self.R.T.shape).T),
+        )
+
+
+def constant_modulus(beams: Array) -> Array:
+    """The nearest analog beams to `beams` (N, K): the same phases, at modulus `1/sqrt(N)`."""
+    return np.exp(1j * np.angle(beams)) / np.sqrt(len(beams))
+
+
+def _whole(values: Array) -> bool:
+    return bool(((np.abs(values) < 2**53) & (values == np.round(values))).all())

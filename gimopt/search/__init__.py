@@ -1,0 +1,1 @@
+"""The search around the coordinator: starts, continuation, racing, perturbation and workers."""

@@ -1,0 +1,43 @@
+"""What a search returns, and what it tells an observer on the way."""
+
+from dataclasses import dataclass, field
+
+from gimopt.ao.record import Step, StopReason
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.search.solver import Solver
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The search so far: the best `objective` after `seconds`, and the `fraction` of the budget spent."""
+
+    phase: str
+    fraction: float
+    objective: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best design found, with its exact values.
+
+    `history` has a step for each block update of the winning run, which began at `start`. `trace` holds
+    (seconds, objective) each time that the whole search improved. `shortfall` is above 0 if a floor was
+    not reached. `warnings` are sentences for the user: dead links, faulty blocks, missed floors.
+    """
+
+    design: Design = field(repr=False)
+    objective: float
+    eta_c: float
+    eta_s: float
+    shortfall: float
+    seconds: float
+    stop_reason: StopReason
+    seed: int
+    warnings: tuple[str, ...]
+    history: tuple[Step, ...] = field(repr=False)
+    trace: tuple[tuple[float, float], ...] = field(repr=False)
+    start: Design = field(repr=False)
+    problem: Problem = field(repr=False)
+    solver: Solver = field(repr=False)
