@@ -42,6 +42,11 @@ class Block(ABC):
     name: ClassVar[str]
     kind: ClassVar[Kind]
 
+    @property
+    def effort(self) -> float:
+        """About how many times longer an update takes than a default back end's. It shrinks open budgets."""
+        return 1.0
+
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Raise an `InputError` if this block cannot work on `problem`. Called before any work."""
 

@@ -11,7 +11,7 @@ from gimopt.errors import require_number, require_positive
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout, Sums
 from gimopt.model.sinr import Profiles
-from gimopt.problem.smoothing import decay, soft_min, soft_min_slopes
+from gimopt.problem.smoothing import decay, fast_soft_min, soft_min, soft_min_slopes
 from gimopt.problem.term import Term
 
 
@@ -50,6 +50,12 @@ class CommDistance(_Distance):
         """The smoothed `eta_c` of `sinr` (K_c, M), and the gradient of the unnormalised distance."""
         distance, weights = soft_min_slopes(layout.errors(sinr), mu / self.unit)
         return distance / self.unit, layout.errors.adjoint(weights)
+
+    def smooth_batch(self, sinr: Array, layout: Layout, mu: float) -> Array:
+        """(B,): `smooth` for each of B designs, from `sinr` (K_c, B, M)."""
+        users, size, subcarriers = sinr.shape
+        distances = layout.errors(sinr.reshape(-1, subcarriers)).reshape(users, size, -1)
+        return fast_soft_min(distances, mu / self.unit, (0, 2)) / self.unit
 
     def gap(self, users: int, layout: Layout, mu: float) -> float:
         """The most by which `smooth` can fall short of `value`."""
@@ -101,6 +107,13 @@ class SensingDistance(_Distance):
             distance, shares = soft_min_slopes(distances, mu / self.unit)
             weights *= shares / totals
         return distance / self.unit, layout.activations.adjoint(weights.reshape(targets, -1))
+
+    def smooth_batch(self, sinr: Array, layout: Layout, mu: float) -> Array:
+        """(B,): `smooth` for each of B designs, from `sinr` (K_s, B, M)."""
+        targets, size, subcarriers = sinr.shape
+        groups, sharpness = len(layout.groups), mu / self.unit
+        sums = layout.activations(sinr.reshape(-1, subcarriers)).reshape(targets, size, -1, groups)
+        return fast_soft_min(fast_soft_min(sums, sharpness * groups, 2).sum(axis=2), sharpness, 0) / self.unit
 
     def gap(self, targets: int, layout: Layout, mu: float) -> float:
         """The most by which `smooth` can fall short of `value`."""

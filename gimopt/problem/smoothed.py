@@ -83,6 +83,18 @@ class Smoothed:
                     total = total - FLOOR_PRICE * FLOOR_WIDTH / mu * softplus
         return total
 
+    def values(self, batch: Profiles) -> Array:
+        """(B,): the value for each of B designs, whose profiles are (K, B, M)."""
+        problem, layout, mu = self.problem, self.layout, self.mu
+        size = batch.comm.shape[1]
+        eta_c = problem.comm.smooth_batch(batch.comm, layout, mu) if self._communicates else np.zeros(size)
+        eta_s = problem.sensing.smooth_batch(batch.sensing, layout, mu) if self._senses else np.zeros(size)
+        values = np.array([blend(problem, *pair, mu)[0] for pair in zip(eta_c.tolist(), eta_s.tolist(), strict=True)])
+        for term in problem.extra_terms:
+            each = (Profiles(batch.comm[:, b], batch.sensing[:, b]) for b in range(size))
+            values += [term.weight * term.smooth(profiles, layout, mu) for profiles in each]
+        return values
+
     def gradient(self, phasors: Array) -> tuple[float, Array]:
         """The value at `phasors`, and its gradient `d/dRe + 1j d/dIm`, written by hand."""
         problem, scene = self.problem, self.problem.scene

@@ -23,6 +23,12 @@ def soft_min(values: Array, mu: float, axis: int | None = None) -> Array:
     return np.squeeze(least, axis) - anp.log(total) / mu
 
 
+def fast_soft_min(values: Array, mu: float, axis: int | tuple[int, ...]) -> Array:
+    """`soft_min` in plain NumPy."""
+    least = values.min(axis, keepdims=True)
+    return least.squeeze(axis) - np.log(decay(mu * (least - values)).sum(axis)) / mu
+
+
 def soft_min_slopes(values: Array, mu: float) -> tuple[float, Array]:
     """The soft minimum of all `values`, and its gradient: weights that sum to 1."""
     least = float(np.minimum.reduce(values, None))

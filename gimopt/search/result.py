@@ -41,3 +41,11 @@ class Result:
     start: Design = field(repr=False)
     problem: Problem = field(repr=False)
     solver: Solver = field(repr=False)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` holds the best design found until then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result

@@ -1,7 +1,7 @@
 """A solver: two back ends, and how the search drives them. A solver file holds the same fields."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,53 +13,74 @@ from gimopt.blocks.gim.swap_graph import SwapGraph
 from gimopt.errors import require, require_count, require_number, require_positive
 from gimopt.problem.problem import Problem
 
-StartKind = Literal["chirp", "random", "matched"]
+StartKind = Literal["chirp", "random", "sensing", "matched"]
+MAX_COUNT = 10_000
+POLISH_FACTOR = 5.0
 
 
 @dataclass(frozen=True)
 class Starts:
-    """`count` starting designs, whose beams take the `kinds` in turn."""
+    """`count` starting designs, whose beams take the `kinds` in turn. By default the count suits the cost.
 
-    count: int = 32
-    kinds: tuple[StartKind, ...] = ("chirp", "random")
+    After the first stages only the best fraction `keep` of them goes on.
+    """
+
+    count: int | None = None
+    kinds: tuple[StartKind, ...] = ("chirp", "sensing", "chirp", "random")
+    keep: float = 0.3
 
     def __post_init__(self) -> None:
-        require_count(self.count, "count")
-        known = self.kinds and set(self.kinds) <= {"chirp", "random", "matched"}
-        require(known, "kinds must list one or more of chirp, random and matched", "kinds")
+        _require_budget(self.count, "count", least=1)
+        known = get_args(StartKind)
+        require(self.kinds and set(self.kinds) <= set(known), f"kinds must list some of {', '.join(known)}", "kinds")
+        require_number(self.keep, "keep", 0, 1)
 
 
 @dataclass(frozen=True)
 class Smoothing:
     """`stages` values of `mu`, rising geometrically from `first` to `last`.
 
-    If `relative`, each is divided by the size of the distances, so that one schedule suits every problem.
+    The best designs then get `polish` more stages, each five times sharper. If `relative`, `mu` is divided
+    by the size of the distances, so that one schedule suits every problem.
     """
 
-    first: float = 10.0
-    last: float = 1e5
-    stages: int = 8
+    first: float = 2.0
+    last: float = 200.0
+    stages: int = 12
+    polish: int = 5
     relative: bool = True
 
     def __post_init__(self) -> None:
         require_positive(self.first, "first")
-        require_number(self.last, "last", low=self.first)
-        require_count(self.stages, "stages")
+        require_number(self.last, "last", self.first, 1e12)
+        _require_budget(self.stages, "stages", least=1)
+        require_count(self.polish, "polish", least=0)
+        require_number(self.polish, "polish", 0, 12)
 
     @property
     def schedule(self) -> list[float]:
         """The sharpness of each stage."""
-        return np.geomspace(self.first, self.last, self.stages).tolist()
+        return np.geomspace(self.last, self.first, self.stages)[::-1].tolist()
+
+    @property
+    def polishing(self) -> list[float]:
+        """The sharpness of each polishing stage."""
+        return [self.last * POLISH_FACTOR ** (stage + 1) for stage in range(self.polish)]
 
 
 @dataclass(frozen=True)
 class Perturbation:
-    """`rounds` in each of which the best designs are disturbed and solved again."""
+    """`rounds` in each of which the best designs are disturbed `width` times and solved again.
 
-    rounds: int = 4
+    By default the number of rounds suits the cost.
+    """
+
+    rounds: int | None = None
+    width: int = 8
 
     def __post_init__(self) -> None:
-        require_count(self.rounds, "rounds", least=0)
+        _require_budget(self.rounds, "rounds", least=0)
+        _require_budget(self.width, "width", least=1)
 
 
 @dataclass(frozen=True)
@@ -93,3 +114,9 @@ class Solver:
         """Raise an `InputError` if either back end cannot work on `problem`."""
         self.beamforming.check(problem)
         self.gim.check(problem)
+
+
+def _require_budget(value: int | None, key: str, least: int) -> None:
+    if value is not None:
+        require_count(value, key, least)
+        require_number(value, key, least, MAX_COUNT)

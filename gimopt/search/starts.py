@@ -9,27 +9,27 @@ from gimopt.problem.problem import Problem
 
 
 def start_design(problem: Problem, kind: str, rng: np.random.Generator) -> Design:
-    """A feasible design: beams of this `kind`, interleaved groups and max-min Hamming sets."""
+    """Beams of this `kind` with continuous phases, interleaved groups and max-min Hamming sets.
+
+    `matched` beams are matched at the carrier, and `random` ones have random phases. A `chirp` sweeps the
+    band at its user. `sensing` beams all aim at the targets, on one random part of the band.
+    """
     scene, gim = problem.scene, problem.gim
-    users = len(scene.users)
-    precoder = _beams(scene.outbound[:users], kind, rng)
-    combiner = _beams(scene.inbound, kind, rng)
-    groups = np.arange(scene.band.subcarriers).reshape(gim.group_size, -1).T
+    users, subcarriers = len(scene.users), scene.band.subcarriers
+    channels = [*scene.outbound[:users], *scene.inbound]
+    if kind == "matched":
+        beams = [channel[subcarriers // 2].conj() for channel in channels]
+    elif kind == "random":
+        beams = [np.exp(2j * np.pi * rng.random(channel.shape[1])) for channel in channels]
+    elif kind == "chirp" or not scene.targets:
+        beams = [chirp(channel, rng) for channel in channels]
+    else:
+        beams = _sensing_beams(problem, rng)
+    precoder = np.reshape(beams[:users], (-1, scene.transmit)).T
+    combiner = np.reshape(beams[users:], (-1, scene.receive)).T
+    groups = np.arange(subcarriers).reshape(gim.group_size, -1).T
     patterns = np.broadcast_to(spread_set(gim), (problem.group_count, gim.patterns, gim.group_size))
-    design = Design(precoder, combiner, groups, patterns)
-    return problem.phase_bits.round(design) if problem.phase_bits else design
-
-
-def _beams(channels: Array, kind: str, rng: np.random.Generator) -> Array:
-    """(N, K): a beam for each of `channels` (K, M, N), which are conjugated as in `Scene.outbound`."""
-    links, subcarriers, antennas = channels.shape
-    beams = np.exp(2j * np.pi * rng.random((antennas, links)))
-    for k, channel in enumerate(channels):
-        if kind == "matched":
-            beams[:, k] = channel[subcarriers // 2].conj()
-        elif kind == "chirp":
-            beams[:, k] = chirp(channel, rng)
-    return constant_modulus(beams)
+    return Design(constant_modulus(precoder), constant_modulus(combiner), groups, patterns)
 
 
 def chirp(channel: Array, rng: np.random.Generator) -> Array:
@@ -40,3 +40,18 @@ def chirp(channel: Array, rng: np.random.Generator) -> Array:
     n = np.arange(antennas - 1)
     turns = np.angle(channel[served, n] * channel[served, n + 1].conj())
     return np.exp(1j * (np.append(0, np.cumsum(turns)) + rng.normal(0, 0.3, antennas)))
+
+
+def _sensing_beams(problem: Problem, rng: np.random.Generator) -> list[Array]:
+    scene = problem.scene
+    users, targets = len(scene.users), len(scene.targets)
+    focus = rng.integers(scene.band.subcarriers, size=targets)
+    if rng.random() < 0.5:
+        focus[:] = focus[0]
+    aims = scene.outbound[users + np.arange(targets), focus].conj()  # (K_s, N_t)
+    # Streams and targets are dealt out in turn until each of both has a partner.
+    shares = np.zeros((users, targets), complex)
+    turn = np.arange(max(users, targets))
+    shares[turn % users, turn % targets] = np.exp(2j * np.pi * rng.random(len(turn)))
+    jitter = np.exp(0.1j * rng.standard_normal((users, scene.transmit)))
+    return [*(shares @ aims * jitter), *scene.inbound[np.arange(targets), focus].conj()]

@@ -25,7 +25,7 @@ class Manifold(Block):
 
     optimizer: Literal["bfgs", "conjugate_gradient", "steepest_descent", "trust_regions"] = "bfgs"
     gradient: Literal["manual", "autograd"] = "manual"
-    iterations: int = 60
+    iterations: int = 40
     tolerance: float = 0.003
 
     def __post_init__(self) -> None:
@@ -33,6 +33,11 @@ class Manifold(Block):
         require(self.gradient in ("manual", "autograd"), "gradient is manual or autograd", "gradient")
         require_count(self.iterations, "iterations")
         require_number(self.tolerance, "tolerance", low=0)
+
+    @property
+    def effort(self) -> float:
+        slower = {"bfgs": 1, "trust_regions": 30}.get(self.optimizer, 3)
+        return slower * (7.0 if self.gradient == "autograd" else 1.0)
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         import pymanopt

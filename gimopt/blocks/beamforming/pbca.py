@@ -32,6 +32,10 @@ class Pbca(Block):
         require_count(self.iterations, "iterations")
         require_number(self.tolerance, "tolerance", low=0)
 
+    @property
+    def effort(self) -> float:
+        return 15.0
+
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         ascent = _Ascent(problem, design, context.mu)
         previous = ascent.anchor()

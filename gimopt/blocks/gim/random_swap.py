@@ -43,6 +43,10 @@ class RandomSwap(Block):
         for key in ("trials", "patience", "neighbourhood"):
             require_count(getattr(self, key), key)
 
+    @property
+    def effort(self) -> float:
+        return 40.0
+
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         profiles, count = problem.profiles(design), problem.group_count
         search = _Search(problem, profiles)

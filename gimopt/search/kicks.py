@@ -1,0 +1,44 @@
+"""Perturbations that throw a good design out of its local optimum, and keep most of it."""
+
+import numpy as np
+
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.search.starts import start_design
+
+
+def shake_phases(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """Add noise to every phase."""
+    phasors = design.phasors
+    return design.with_phasors(phasors * np.exp(1.4j * rng.standard_normal(len(phasors))))
+
+
+def redraw_beam(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """Replace one transmit beam by a fresh chirp."""
+    precoder, stream = design.W.copy(), rng.integers(design.W.shape[1])
+    precoder[:, stream] = start_design(problem, "chirp", rng).W[:, stream]
+    return design.with_beams(precoder, design.R)
+
+
+def scramble_subarray(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """Give random phases to a stretch of one transmit beam."""
+    precoder, antennas = design.W.copy(), len(design.W)
+    length = max(1, int(antennas * rng.uniform(0.15, 0.5)))
+    first = rng.integers(antennas - length + 1)
+    precoder[first : first + length, rng.integers(precoder.shape[1])] *= np.exp(2j * np.pi * rng.random(length))
+    return design.with_beams(precoder, design.R)
+
+
+def shuffle_groups(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """Deal a fifth of the subcarriers out again."""
+    groups = design.groups.flatten()
+    chosen = rng.choice(len(groups), min(len(groups), max(2, len(groups) // 5)), replace=False)
+    groups[chosen] = rng.permutation(groups[chosen])
+    return design.with_gim(groups.reshape(design.groups.shape), design.patterns)
+
+
+# Each kick, with the share of the smoothing stages that its recovery skips: a lighter one resumes later.
+KICKS = {
+    "beamforming": [(shake_phases, 0.1), (redraw_beam, 0.1), (scramble_subarray, 0.25)],
+    "gim": [(shuffle_groups, 0.5)],
+}
