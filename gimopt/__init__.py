@@ -1,2 +1,102 @@
-from gimopt.model.band import *; from gimopt.model.channel import *; from gimopt.model.scene import *; from gimopt.model.shape import *
-from gimopt.problem.problem import *; from gimopt.problem.distances import *
+"""Joint analog beamforming and grouped index modulation under beam squint.
+
+The names here are the public API. Each is imported when first used, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gimopt.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from gimopt.ao.acceptance import Acceptance as Acceptance
+    from gimopt.ao.record import Proposal as Proposal
+    from gimopt.ao.stopping import Stopping as Stopping
+    from gimopt.api import save as save
+    from gimopt.api import sweep as sweep
+    from gimopt.blocks.block import Block as Block
+    from gimopt.blocks.block import Context as Context
+    from gimopt.bounds.certificate import bound as bound
+    from gimopt.errors import GimoptError as GimoptError
+    from gimopt.errors import InputError as InputError
+    from gimopt.errors import InputWarning as InputWarning
+    from gimopt.errors import SolverError as SolverError
+    from gimopt.files.designs import load_design as load_design
+    from gimopt.files.designs import save_design as save_design
+    from gimopt.files.problem_file import load as load
+    from gimopt.files.solver_file import load_solver as load_solver
+    from gimopt.link.simulation import simulate as simulate
+    from gimopt.model.band import Band as Band
+    from gimopt.model.channel import Channel as Channel
+    from gimopt.model.channel import ImportedChannel as ImportedChannel
+    from gimopt.model.channel import Location as Location
+    from gimopt.model.layout import Layout as Layout
+    from gimopt.model.scene import Scene as Scene
+    from gimopt.model.scene import Target as Target
+    from gimopt.model.scene import User as User
+    from gimopt.model.shape import GimShape as GimShape
+    from gimopt.model.shape import Noise as Noise
+    from gimopt.model.sinr import Profiles as Profiles
+    from gimopt.plugins.conformance import check_conformance as check_conformance
+    from gimopt.plugins.registry import load_plugin as load_plugin
+    from gimopt.plugins.registry import register as register
+    from gimopt.problem.constraints import AtLeast as AtLeast
+    from gimopt.problem.constraints import PhaseBits as PhaseBits
+    from gimopt.problem.design import Design as Design
+    from gimopt.problem.distances import CommDistance as CommDistance
+    from gimopt.problem.distances import SensingDistance as SensingDistance
+    from gimopt.problem.distances import weighted_sum as weighted_sum
+    from gimopt.problem.problem import Problem as Problem
+    from gimopt.problem.smoothing import soft_min as soft_min
+    from gimopt.problem.term import Term as Term
+    from gimopt.search.result import Interrupted as Interrupted
+    from gimopt.search.result import Result as Result
+    from gimopt.search.solver import Solver as Solver
+    from gimopt.study.comparison import compare as compare
+    from gimopt.study.front import pareto as pareto
+    from gimopt.study.solving import solve as solve
+
+_EXPORTS = {
+    "ao.acceptance": "Acceptance",
+    "ao.record": "Proposal",
+    "ao.stopping": "Stopping",
+    "api": "save sweep",
+    "blocks.block": "Block Context",
+    "bounds.certificate": "bound",
+    "errors": "GimoptError InputError InputWarning SolverError",
+    "files.designs": "load_design save_design",
+    "files.problem_file": "load",
+    "files.solver_file": "load_solver",
+    "link.simulation": "simulate",
+    "model.band": "Band",
+    "model.channel": "Channel ImportedChannel Location",
+    "model.layout": "Layout",
+    "model.scene": "Scene Target User",
+    "model.shape": "GimShape Noise",
+    "model.sinr": "Profiles",
+    "plugins.conformance": "check_conformance",
+    "plugins.registry": "load_plugin register",
+    "problem.constraints": "AtLeast PhaseBits",
+    "problem.design": "Design",
+    "problem.distances": "CommDistance SensingDistance weighted_sum",
+    "problem.problem": "Problem",
+    "problem.smoothing": "soft_min",
+    "problem.term": "Term",
+    "search.result": "Interrupted Result",
+    "search.solver": "Solver",
+    "study.comparison": "compare",
+    "study.front": "pareto",
+    "study.solving": "solve",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gimopt' has no attribute {name!r}")
+    return getattr(import_module(f"gimopt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

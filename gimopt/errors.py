@@ -16,6 +16,10 @@ class InputError(GimoptError, ValueError):
         self.key = key
 
 
+class InputWarning(UserWarning):
+    """Input that is valid, but probably not what was meant."""
+
+
 class SolverError(GimoptError, RuntimeError):
     """Valid input for which no solution was found (exit status 1)."""
 

@@ -36,7 +36,8 @@ class Context:
 class Block(ABC):
     """A back end. Subclass it as a frozen dataclass, whose fields are its options.
 
-    `kind` declares what it changes: `beamforming` (W and R) or `gim` (groups and patterns).
+    `kind` declares what it changes: `beamforming` (W and R) or `gim` (groups and patterns). `effort` is about
+    how many times longer an update takes than a default back end's; budgets that were left open shrink by it.
     """
 
     name: ClassVar[str]
@@ -44,7 +45,6 @@ class Block(ABC):
 
     @property
     def effort(self) -> float:
-        """About how many times longer an update takes than a default back end's. It shrinks open budgets."""
         return 1.0
 
     def check(self, problem: Problem) -> None:  # noqa: B027

@@ -1,5 +1,6 @@
-"""Back ends that change nothing, for ablations."""
+"""Back ends that do not search, for ablations and baselines."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -29,3 +30,14 @@ class FixedGim(Fixed):
     """Keep the start's groups and activation sets."""
 
     kind: ClassVar[Kind] = "gim"
+
+
+class Prescribed(Block):
+    """Sets its variables by a rule, without searching. Starts obey the rule, and no kick breaks it."""
+
+    @abstractmethod
+    def conform(self, problem: Problem, design: Design) -> Design:
+        """The design under the rule."""
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        return self.conform(problem, design)

@@ -120,7 +120,8 @@ def _greedy_code(shape: GimShape) -> Array:
     pool = first_patterns(shape.group_size, shape.active, max(shape.patterns, MAX_LISTED_PATTERNS))
     best = pool[np.linspace(0, len(pool) - 1, shape.patterns).round().astype(int)]
     for overlap in range(shape.active - 2, -1, -1):
-        left, code = pool.astype(np.float32), []
+        left = pool.astype(np.float32)
+        code: list[Array] = []
         while len(left) and len(code) < shape.patterns:
             code.append(left[0].copy())
             left = left[left @ left[0] <= overlap]

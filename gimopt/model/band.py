@@ -24,6 +24,7 @@ class Band:
 
     def __post_init__(self) -> None:
         require_positive(self.carrier, "carrier")
+        require_number(self.carrier, "carrier", 1e-3, 1e18)
         require_number(self.bandwidth, "bandwidth", low=0)
         require_count(self.subcarriers, "subcarriers")
         require(

@@ -58,17 +58,19 @@ class Location(Channel):
 
     def __post_init__(self) -> None:
         require_positive(self.range, "range")
-        require_number(self.range, "range", high=1e15, low=0)
-        require_number(self.angle, "angle", -90, 90)
+        require(self.range <= 1e15, f"range must be at most 1e15 m, not {self.range:g}", "range")
+        require_number(self.angle, "angle")
+        require(abs(self.angle) <= 90, f"angle is from broadside, -90 to 90 degrees, not {self.angle:g}", "angle")
 
     def check(self, band: Band, antennas: int) -> None:
         half_length = (antennas - 1) / 2 * band.spacing
         along = max(abs(self.range * np.sin(np.radians(self.angle))) - half_length, 0)
         clearance = np.hypot(along, self.range * np.cos(np.radians(self.angle)))
+        margin = min(band.spacing, 0.01)
         require(
-            clearance >= band.spacing,
+            clearance >= margin,
             f"the location ({self.range:g} m, {self.angle:g} deg) lies on the array, which reaches "
-            f"{half_length:.3g} m from its centre; move it at least {band.spacing:.3g} m clear, "
+            f"{half_length:.3g} m from its centre; move it at least {margin:.3g} m clear, "
             "and check the units of the range and the carrier",
             "range",
         )

@@ -5,6 +5,7 @@ import numpy as np
 from gimopt.model.arrays import Array
 
 MIN_COMPRESSED_ENTRIES = 2**16
+MAX_COMPRESSED_SUBCARRIERS = 2048  # finding the basis takes M^3 steps
 RANK_TOLERANCE = 1e-7  # of the largest singular value
 
 
@@ -40,7 +41,7 @@ class Propagation:
 def _shared_basis(channels: Array) -> Array | None:
     """Orthonormal rows (rank, M) that span every link's frequency responses; None if that saves little."""
     _, subcarriers, antennas = channels.shape
-    if subcarriers > 4 * antennas * len(channels):
+    if subcarriers > min(4 * antennas * len(channels), MAX_COMPRESSED_SUBCARRIERS):
         return None
     gram = np.zeros((subcarriers, subcarriers), complex)
     for channel in channels:

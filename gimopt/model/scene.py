@@ -91,6 +91,11 @@ class Scene:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
+    def links(self) -> list[User | Target]:
+        """The users, then the targets."""
+        return [*self.users, *self.targets]
+
+    @property
     def link_names(self) -> list[str]:
         """A label for each user, then each target."""
         users = [user.name or f"user {k}" for k, user in enumerate(self.users)]
@@ -107,8 +112,7 @@ class Scene:
 
         `outbound[l] @ w` is what the beam `w` delivers to link l.
         """
-        links: list[User | Target] = [*self.users, *self.targets]
-        return self._stack([(link.channel, link.gain_db) for link in links], self.transmit)
+        return self._stack([(link.channel, link.gain_db) for link in self.links], self.transmit)
 
     @cached_property
     def inbound(self) -> Array:

@@ -7,6 +7,7 @@ from gimopt.errors import InputError, require, require_count, require_number, re
 from gimopt.model.constellation import Constellation, constellation
 
 MAX_EBN0_DB = 300
+MAX_GROUP_SIZE = 256
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class GimShape:
         for key in ("group_size", "active", "patterns"):
             require_count(getattr(self, key), key)
             object.__setattr__(self, key, int(getattr(self, key)))
+        require_number(self.group_size, "group_size", 1, MAX_GROUP_SIZE)
         object.__setattr__(self, "modulation", constellation(self.modulation).name)
         require(
             self.active <= self.group_size,
@@ -39,21 +41,6 @@ class GimShape:
                 f"{self.possible_patterns}, not {self.patterns}; try {nearest}",
                 "patterns",
             )
-
-    def group_count(self, subcarriers: int) -> int:
-        """J, for a band of `subcarriers`; an `InputError` if the groups do not fill it exactly."""
-        size = self.group_size
-        if subcarriers % size:
-            below = subcarriers // size * size
-            counts = " or ".join(str(count) for count in (below, below + size) if count)
-            divisors = [g for g in range(1, min(subcarriers, 4 * size) + 1) if subcarriers % g == 0]
-            sizes = " or ".join(map(str, sorted(sorted(divisors, key=lambda g: abs(g - size))[:2])))
-            raise InputError(
-                f"{subcarriers} subcarriers do not divide into groups of {size}; "
-                f"use {counts} subcarriers, or a group_size of {sizes}",
-                "group_size",
-            )
-        return subcarriers // size
 
     @property
     def constellation(self) -> Constellation:
@@ -122,3 +109,17 @@ class Noise:
             return transmit * bit_energy / 10 ** (self.ebn0_db / 10)
         assert self.variance is not None
         return self.variance
+
+
+def check_division(subcarriers: int, group_size: int) -> None:
+    """Raise an `InputError`, with values that would do, unless the groups fill the band exactly."""
+    if subcarriers % group_size:
+        below = subcarriers // group_size * group_size
+        counts = " or ".join(str(count) for count in (below, below + group_size) if count)
+        divisors = [size for size in range(1, MAX_GROUP_SIZE + 1) if subcarriers % size == 0]
+        nearest = sorted(sorted(divisors, key=lambda size: abs(size - group_size))[:2])
+        raise InputError(
+            f"{subcarriers} subcarriers do not divide into groups of {group_size}; "
+            f"use {counts} subcarriers, or a group_size of {' or '.join(map(str, nearest))}",
+            "group_size",
+        )

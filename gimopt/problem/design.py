@@ -53,8 +53,7 @@ class Design:
         """The inverse of `phasors`."""
         precoder, combiner = np.split(phasors, [self.W.size])
         return self.with_beams(
-            constant_modulus(precoder.reshape(self.W.T.shape).T),
-            constant_modulus(combiner.reshape(self.R.T.shape).T),
+            constant_modulus(precoder.reshape(self.W.T.shape).T), constant_modulus(combiner.reshape(self.R.T.shape).T)
         )
 
 

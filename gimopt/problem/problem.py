@@ -13,11 +13,13 @@ from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 from gimopt.model.propagation import Propagation
 from gimopt.model.scene import Scene
-from gimopt.model.shape import GimShape, Noise
+from gimopt.model.shape import GimShape, Noise, check_division
 from gimopt.model.sinr import Profiles, Sinr
 from gimopt.problem.constraints import AtLeast, Constraint, PhaseBits, check_constraints
 from gimopt.problem.design import Design
 from gimopt.problem.distances import CommDistance, SensingDistance, weighted_sum
+from gimopt.problem.limits import check_patterns, check_size
+from gimopt.problem.smoothed import Smoothed
 from gimopt.problem.term import Term
 
 MODULUS_TOLERANCE = 1e-6  # relative; admits designs stored in single precision
@@ -49,16 +51,21 @@ class Problem:
     scene: Scene
     gim: GimShape
     noise: Noise = field(default_factory=lambda: Noise(ebn0_db=10))
-    terms: Sequence[Term] = weighted_sum(0.5)  # noqa: RUF009
+    terms: Sequence[Term] = weighted_sum(0.5)
     constraints: Sequence[Constraint] = ()
     solver: Any = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", tuple(self.terms))
         object.__setattr__(self, "constraints", tuple(self.constraints))
-        self.gim.group_count(self.scene.band.subcarriers)
+        scene = self.scene
+        check_division(scene.band.subcarriers, self.gim.group_size)
+        check_size(scene.band.subcarriers, scene.transmit, scene.receive, len(scene.users), len(scene.targets))
+        check_patterns(scene.band.subcarriers, self.gim.patterns)
         check_constraints(tuple(self.constraints))
         require(all(isinstance(term, Term) for term in self.terms), "each term must be a Term", "terms")
+        for term in self.extra_terms:
+            term.check(self.gim)
         names = [term.name for term in self.terms]
         require(len(set(names)) == len(names), "give each kind of term at most once", "terms")
         require(any(term.weight for term in self.terms), "some term needs a weight above 0", "terms")
@@ -124,6 +131,15 @@ class Problem:
         """The phase shifters' resolution; None if they are continuous."""
         return _find(self.constraints, PhaseBits)
 
+    @property
+    def relaxed(self) -> "Problem":
+        """The same problem with continuous phases, which is what beamforming back ends work on."""
+        return self._continuous if self.phase_bits else self
+
+    @cached_property
+    def _continuous(self) -> "Problem":
+        return replace(self, constraints=[c for c in self.constraints if c is not self.phase_bits])
+
     @cached_property
     def propagation(self) -> tuple[Propagation, Propagation]:
         """The outbound and inbound channels as fast operators."""
@@ -174,9 +190,11 @@ class Problem:
 
     def smoothed(self, design: Design, mu: float) -> float:
         """The objective with each minimum softened by `mu`, less a penalty near or below a floor."""
-        from gimopt.problem.smoothed import Smoothed
+        return self.smooth_score(self.profiles(design), self.layout(design), mu)
 
-        return Smoothed(self, self.layout(design), mu).slopes(self.profiles(design))[0]
+    def smooth_score(self, profiles: Profiles, layout: Layout, mu: float) -> float:
+        """`smoothed` for known profiles."""
+        return float(Smoothed(self, layout, mu).values(Profiles(profiles.comm[:, None], profiles.sensing[:, None]))[0])
 
     def link_losses_db(self, design: Design) -> Array:
         """(K_c + K_s,): each user's and target's distance, in dB below its own ideal squint-free beam's."""
@@ -190,4 +208,4 @@ class Problem:
 
 
 def _find(parts: Sequence[object], kind: type[Part]) -> Part | None:
-    return next((part for part in parts if type(part) is kind), None)  # type: ignore[return-value]
+    return next((part for part in parts if type(part) is kind), None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -15,27 +15,45 @@ from gimopt.model.sinr import Profiles, Sinr
 if TYPE_CHECKING:
     from gimopt.problem.problem import Problem
 
-# What a unit of shortfall costs. The penalty is exact wherever the front is less steep than this.
-FLOOR_PRICE = 30.0
-# The penalty's corner is rounded over this many units of 1/mu.
-FLOOR_WIDTH = 0.5
+
+class Worth:
+    """What a ratio adds to the smoothed objective: its weighted value, less a penalty for missing its floor.
+
+    The penalty is a softplus, which still pushes a little above the floor, so the optimum lands on the
+    feasible side. Its price rises with `mu` until it exceeds the slope of any ordinary trade-off front.
+    """
+
+    WIDTH = 0.5  # of the softplus's corner, in units of 1/mu
+
+    def __init__(self, weight: float, floor: float, mu: float, bias: float = 0.0) -> None:
+        self.weight, self.counts = weight, bool(weight or floor)
+        self._price = min(5 + mu * floor / 20, 1000.0) if floor else 0.0
+        self._sharpness = mu / self.WIDTH
+        # A soft minimum reads up to bias/mu too low. Without this allowance the soft stages would spend
+        # everything on the floor, and end in a poor basin. It fades as the stages sharpen.
+        self._floor = floor - bias / mu / (1 + (mu * floor / 30) ** 2)
+
+    def __call__(self, eta: Any) -> Any:
+        """The worth of `eta`: a number, an array, or a value that autograd follows."""
+        if not self._price:
+            return self.weight * eta
+        softplus = anp.logaddexp(0.0, (self._floor - eta) * self._sharpness)
+        return self.weight * eta - self._price / self._sharpness * softplus
+
+    def slope(self, eta: float) -> float:
+        """The derivative at `eta`."""
+        if not self._price:
+            return self.weight
+        return self.weight + self._price * (1 + math.tanh((self._floor - eta) * self._sharpness / 2)) / 2
 
 
-def blend(problem: Problem, eta_c: float, eta_s: float, mu: float) -> tuple[float, float, float]:
-    """The weighted ratios less the floors' penalty, and its slopes in `eta_c` and `eta_s`."""
-    comm, comm_slope = _worth(eta_c, problem.comm.weight, problem.floors.eta_c, mu)
-    sensing, sensing_slope = _worth(eta_s, problem.sensing.weight, problem.floors.eta_s, mu)
-    return comm + sensing, comm_slope, sensing_slope
-
-
-def _worth(eta: float, weight: float, floor: float, mu: float) -> tuple[float, float]:
-    if not floor:
-        return weight * eta, weight
-    # A softplus still pushes a little above the floor, so the optimum lands on its feasible side.
-    deficit = (floor - eta) * mu / FLOOR_WIDTH
-    softplus = max(deficit, 0) + math.log1p(math.exp(-abs(deficit)))
-    penalty = FLOOR_PRICE * FLOOR_WIDTH / mu * softplus
-    return weight * eta - penalty, weight + FLOOR_PRICE * math.exp(deficit - softplus)
+def worths(problem: Problem, mu: float) -> tuple[Worth, Worth]:
+    """The worths of `eta_c` and of `eta_s`."""
+    events = 2 * len(problem.scene.users) * problem.scene.band.subcarriers
+    return (
+        Worth(problem.comm.weight, problem.floors.eta_c, mu, bias=math.log(events) + 2),
+        Worth(problem.sensing.weight, problem.floors.eta_s, mu),
+    )
 
 
 class Smoothed:
@@ -43,8 +61,7 @@ class Smoothed:
 
     def __init__(self, problem: Problem, layout: Layout, mu: float) -> None:
         self.problem, self.layout, self.mu = problem, layout, mu
-        self._communicates = bool(problem.comm.weight or problem.floors.eta_c)
-        self._senses = bool(problem.sensing.weight or problem.floors.eta_s)
+        self._comm, self._sensing = worths(problem, mu)
         scene = problem.scene
         self._split = scene.transmit * len(scene.users)
         self._scales = 1 / math.sqrt(scene.transmit), 1 / math.sqrt(scene.receive)
@@ -54,13 +71,13 @@ class Smoothed:
         problem, layout, mu = self.problem, self.layout, self.mu
         # A ratio that does not count gets a slope of 0 below, so any array of its shape will do.
         eta_c, eta_s, (comm, sensing) = 0.0, 0.0, profiles
-        if self._communicates:
+        if self._comm.counts:
             eta_c, comm = problem.comm.own_slopes(comm, layout, mu)
-        if self._senses:
+        if self._sensing.counts:
             eta_s, sensing = problem.sensing.own_slopes(sensing, layout, mu)
-        value, comm_slope, sensing_slope = blend(problem, eta_c, eta_s, mu)
-        comm = comm * (comm_slope / problem.comm.unit)
-        sensing = sensing * (sensing_slope / problem.sensing.unit)
+        value = self._comm(eta_c) + self._sensing(eta_s)
+        comm = comm * (self._comm.slope(eta_c) / problem.comm.unit)
+        sensing = sensing * (self._sensing.slope(eta_s) / problem.sensing.unit)
         for term in problem.extra_terms:
             extra, slopes = term.slopes(profiles, layout, mu)
             value += term.weight * extra
@@ -70,26 +87,20 @@ class Smoothed:
 
     def value(self, profiles: Profiles) -> float:
         """The value alone, in operations that autograd can follow."""
-        problem, mu = self.problem, self.mu
-        parts = [(term, 0.0) for term in problem.extra_terms]
-        parts += [(problem.comm, problem.floors.eta_c), (problem.sensing, problem.floors.eta_s)]
-        total = 0.0
-        for term, floor in parts:
-            if term.weight or floor:
-                value = term.smooth(profiles, self.layout, mu)
-                total = total + term.weight * value
-                if floor:
-                    softplus = anp.logaddexp(0.0, (floor - value) * mu / FLOOR_WIDTH)
-                    total = total - FLOOR_PRICE * FLOOR_WIDTH / mu * softplus
+        problem, layout, mu = self.problem, self.layout, self.mu
+        total = sum(term.weight * term.smooth(profiles, layout, mu) for term in problem.extra_terms)
+        for term, worth in ((problem.comm, self._comm), (problem.sensing, self._sensing)):
+            if worth.counts:
+                total = total + worth(term.smooth(profiles, layout, mu))
         return total
 
     def values(self, batch: Profiles) -> Array:
         """(B,): the value for each of B designs, whose profiles are (K, B, M)."""
         problem, layout, mu = self.problem, self.layout, self.mu
         size = batch.comm.shape[1]
-        eta_c = problem.comm.smooth_batch(batch.comm, layout, mu) if self._communicates else np.zeros(size)
-        eta_s = problem.sensing.smooth_batch(batch.sensing, layout, mu) if self._senses else np.zeros(size)
-        values = np.array([blend(problem, *pair, mu)[0] for pair in zip(eta_c.tolist(), eta_s.tolist(), strict=True)])
+        eta_c = problem.comm.smooth_batch(batch.comm, layout, mu) if self._comm.counts else np.zeros(size)
+        eta_s = problem.sensing.smooth_batch(batch.sensing, layout, mu) if self._sensing.counts else np.zeros(size)
+        values = self._comm(eta_c) + self._sensing(eta_s)
         for term in problem.extra_terms:
             each = (Profiles(batch.comm[:, b], batch.sensing[:, b]) for b in range(size))
             values += [term.weight * term.smooth(profiles, layout, mu) for profiles in each]

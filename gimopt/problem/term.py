@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from gimopt.errors import require_number
 from gimopt.model.layout import Layout
+from gimopt.model.shape import GimShape
 from gimopt.model.sinr import Profiles
 
 
@@ -23,6 +24,9 @@ class Term(ABC):
     def __post_init__(self) -> None:
         require_number(self.weight, "weight", low=0)
 
+    def check(self, shape: GimShape) -> None:  # noqa: B027
+        """Raise an `InputError` if the term cannot handle this GIM shape."""
+
     @abstractmethod
     def value(self, profiles: Profiles, layout: Layout) -> float:
         """The exact value, before weighting. Larger is better."""
@@ -39,7 +43,5 @@ class Term(ABC):
 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Output seems independent of input")
-            value, slopes = value_and_grad(lambda pair: self.smooth(Profiles(*pair), layout, mu))(
-                tuple(profiles)
-            )
+            value, slopes = value_and_grad(lambda pair: self.smooth(Profiles(*pair), layout, mu))(tuple(profiles))
         return float(value), Profiles(*slopes)

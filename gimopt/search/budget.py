@@ -2,32 +2,37 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from gimopt.blocks.fixed import Fixed
+from gimopt.blocks.gim.landscape import few_sets
 from gimopt.problem.problem import Problem
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 56, 10
+FULL_STARTS, FULL_ROUNDS = 48, 9
+STAGES, FEW_STAGES = {"stages": 18, "polish": 12}, {"stages": 5, "polish": 1}
 # A problem keeps the full budget until one gradient takes about this many multiplications.
 FULL_WORK = 1.5e6
-EXTRA_TERM_EFFORT = 6.0
+EXTRA_TERM_EFFORT, SET_SEARCH_EFFORT = 8.0, 1.0
+SLOW_EFFORT = 200.0  # from here on, one start and few stages
 
 
 def with_budget(problem: Problem, solver: Solver) -> Solver:
     """The solver with its open counts filled in: fewer for a large problem or a slow back end."""
-    scene = problem.scene
-    links = len(scene.users) + len(scene.targets)
-    work = scene.band.subcarriers * len(scene.users) * links * scene.transmit
-    work += 50 * len(scene.targets) * problem.group_count * problem.gim.patterns * problem.gim.active
+    scene, gim = problem.scene, problem.gim
+    work = len(scene.users) * (len(scene.users) + len(scene.targets)) * scene.band.subcarriers * scene.transmit
+    work += 200 * len(scene.targets) * problem.group_count * gim.patterns * gim.active
     effort = (solver.beamforming.effort + solver.gim.effort) / 2 + EXTRA_TERM_EFFORT * len(problem.extra_terms)
-    share = min(1.0, math.sqrt(FULL_WORK / work)) / max(effort, 1.0)
-    if isinstance(solver.beamforming, Fixed):
-        starts, share = 1, share * (not isinstance(solver.gim, Fixed))
-    else:
-        starts = max(2, round(FULL_STARTS * share))
-    rounds = solver.perturbation.rounds
+    effort += 0 if few_sets(gim) else SET_SEARCH_EFFORT
+    share = min(1.0, (FULL_WORK / work) ** 0.6) / max(effort, 1.0)
+    slow, beams_fixed = effort >= SLOW_EFFORT, isinstance(solver.beamforming, Fixed)
     return replace(
         solver,
-        starts=replace(solver.starts, count=solver.starts.count or starts),
-        perturbation=replace(solver.perturbation, rounds=int(FULL_ROUNDS * share) if rounds is None else rounds),
+        starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),
+        smoothing=_filled(solver.smoothing, **(FEW_STAGES if slow else STAGES)),
+        perturbation=_filled(solver.perturbation, rounds=math.floor(FULL_ROUNDS * share)),
     )
+
+
+def _filled(section: Any, **counts: int) -> Any:
+    return replace(section, **{key: count for key, count in counts.items() if getattr(section, key) is None})

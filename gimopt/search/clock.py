@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gimopt.ao.record import StopReason
-from gimopt.search.workers import cancelled
+from gimopt.search.process import cancelled
 
 
 class Clock:

@@ -1,7 +1,7 @@
 """One leg of a run: the coordinator, driven through some stages of the smoothing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -44,7 +44,7 @@ class Descent:
     def __call__(
         self, leg: Leg, observe: Callable[[Run[Design]], None] = lambda run: None
     ) -> tuple[Run[Design], StopReason]:
-        problem = self.problem if leg.beamforming else self.relaxed
+        problem = self.problem if leg.beamforming else self.problem.relaxed
         halt = partial(self.clock.halt, leg.reserve)
         coordinator = Coordinator(judge(problem), self.solver.acceptance, self.solver.stopping, halt, observe)
         run, reason = leg.run, StopReason.BUDGET
@@ -61,17 +61,9 @@ class Descent:
         return run, reason
 
     @cached_property
-    def relaxed(self) -> Problem:
-        """The problem that the solver's own beamforming block works on: the one with continuous phases."""
-        bits = self.problem.phase_bits
-        if bits is None:
-            return self.problem
-        return replace(self.problem, constraints=[c for c in self.problem.constraints if c is not bits])
-
-    @cached_property
     def _least_level(self) -> float:
         # Random beams start far below the level that they will reach, which a chirp shows at once.
-        level = self._level(start_design(self.relaxed, "chirp", np.random.default_rng(0)))
+        level = self._level(start_design(self.problem.relaxed, "chirp", np.random.default_rng(0)))
         return max(level, self.problem.floors.eta_c, self.problem.floors.eta_s, 1e-100)
 
     def _level(self, design: Design) -> float:

@@ -39,6 +39,6 @@ def shuffle_groups(problem: Problem, design: Design, rng: np.random.Generator) -
 
 # Each kick, with the share of the smoothing stages that its recovery skips: a lighter one resumes later.
 KICKS = {
-    "beamforming": [(shake_phases, 0.1), (redraw_beam, 0.1), (scramble_subarray, 0.25)],
-    "gim": [(shuffle_groups, 0.5)],
+    "beamforming": [(shake_phases, 0.18), (redraw_beam, 0.18), (scramble_subarray, 0.33)],
+    "gim": [(shuffle_groups, 0.55)],
 }

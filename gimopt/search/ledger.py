@@ -12,6 +12,8 @@ from gimopt.search.clock import Clock
 from gimopt.search.descent import judge
 from gimopt.search.result import Progress
 
+SHORTFALL_PRICE = 10.0
+
 
 @dataclass(frozen=True)
 class Contender:
@@ -23,9 +25,9 @@ class Contender:
     reason: StopReason = StopReason.BUDGET
 
     @property
-    def promise(self) -> tuple[float, float]:
-        """Where the run stands now; its incumbent may be an ancestor's."""
-        return self.run.working_score.rank
+    def promise(self) -> float:
+        """Where the run stands now; its incumbent may be an ancestor's. A small shortfall will be made up."""
+        return self.run.working_score.objective - SHORTFALL_PRICE * self.run.working_score.shortfall
 
 
 class Ledger:

@@ -5,17 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gimopt.ao.record import Infeasible, StopReason
-from gimopt.errors import SolverError, require_count, require_number, require_positive
+from gimopt.errors import SolverError, require_count, require_positive
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Evaluation, Problem
 from gimopt.search.budget import with_budget
 from gimopt.search.clock import Clock
 from gimopt.search.descent import Descent
 from gimopt.search.ledger import Ledger
+from gimopt.search.process import job_count, single_threaded
 from gimopt.search.result import Interrupted, Progress, Result
 from gimopt.search.solver import Solver
 from gimopt.search.tournament import Tournament
-from gimopt.search.workers import MAX_JOBS, Workers, single_threaded
+from gimopt.search.workers import Workers
 
 DEAD_LINK_DB = 30.0
 
@@ -26,7 +27,7 @@ def search(
     seed: int = 0,
     *,
     time_limit: float | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
     starts: Sequence[Design] = (),
     fresh: bool = True,
     progress: Callable[[Progress], None] | None = None,
@@ -36,15 +37,14 @@ def search(
     Ctrl-C raises `Interrupted`, which carries the best design so far.
     """
     require_count(seed, "seed", least=0)
-    require_count(jobs, "jobs")
-    require_number(jobs, "jobs", 1, MAX_JOBS)
+    jobs = job_count(jobs, most=solver.perturbation.width)
     if time_limit is not None:
         require_positive(time_limit, "time_limit")
     clock = Clock(time_limit)
     solver.check(problem)
     descent = Descent(problem, with_budget(problem, solver), clock)
     for design in starts:
-        descent.relaxed.evaluate(design)
+        descent.problem.relaxed.evaluate(design)
     ledger = Ledger(problem, clock, progress or (lambda _: None))
     with single_threaded(), Workers(descent, jobs) as workers, clock.catching_interrupts(workers.cancel):
         tournament = Tournament(descent, workers, ledger, np.random.default_rng(seed))

@@ -15,7 +15,7 @@ from gimopt.problem.problem import Problem
 
 StartKind = Literal["chirp", "random", "sensing", "matched"]
 MAX_COUNT = 10_000
-POLISH_FACTOR = 5.0
+POLISH_SPAN = 3000.0
 
 
 @dataclass(frozen=True)
@@ -40,32 +40,31 @@ class Starts:
 class Smoothing:
     """`stages` values of `mu`, rising geometrically from `first` to `last`.
 
-    The best designs then get `polish` more stages, each five times sharper. If `relative`, `mu` is divided
-    by the size of the distances, so that one schedule suits every problem.
+    The best designs then get `polish` more stages, up to 3000 times sharper. By default both counts suit the
+    cost. If `relative`, `mu` is divided by the size of the distances, so that one schedule suits every problem.
     """
 
-    first: float = 2.0
+    first: float = 1.3
     last: float = 200.0
-    stages: int = 12
-    polish: int = 5
+    stages: int | None = None
+    polish: int | None = None
     relative: bool = True
 
     def __post_init__(self) -> None:
         require_positive(self.first, "first")
         require_number(self.last, "last", self.first, 1e12)
         _require_budget(self.stages, "stages", least=1)
-        require_count(self.polish, "polish", least=0)
-        require_number(self.polish, "polish", 0, 12)
+        _require_budget(self.polish, "polish", least=0)
 
     @property
     def schedule(self) -> list[float]:
         """The sharpness of each stage."""
-        return np.geomspace(self.last, self.first, self.stages)[::-1].tolist()
+        return np.geomspace(self.last, self.first, self.stages or 1)[::-1].tolist()
 
     @property
     def polishing(self) -> list[float]:
         """The sharpness of each polishing stage."""
-        return [self.last * POLISH_FACTOR ** (stage + 1) for stage in range(self.polish)]
+        return np.geomspace(self.last, self.last * POLISH_SPAN, (self.polish or 0) + 1)[1:].tolist()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from gimopt.ao.coordinator import Coordinator
 from gimopt.ao.record import Run, StopReason
 from gimopt.blocks.beamforming.phase_search import PhaseSearch
-from gimopt.blocks.fixed import Fixed
+from gimopt.blocks.fixed import Fixed, Prescribed
 from gimopt.problem.design import Design
 from gimopt.search.descent import Descent, Leg, judge
 from gimopt.search.kicks import KICKS
@@ -19,7 +19,7 @@ from gimopt.search.starts import start_design
 from gimopt.search.workers import Workers
 
 PILOTS = 2  # starts that go the whole way first, so that a good design exists early
-HEAT = 0.4  # the share of the stages that every start runs
+HEAT = 0.44  # the share of the stages that every start runs
 ELITES = 4
 QUANTISED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
@@ -30,12 +30,16 @@ class Tournament:
     """Plays cycles of the strategy. Every choice depends on `rng` and on finished legs alone."""
 
     def __init__(
-        self, descent: Descent, workers: Workers[Leg, tuple[Run[Design], StopReason]], ledger: Ledger, rng: np.random.Generator
+        self,
+        descent: Descent,
+        workers: Workers[Leg, tuple[Run[Design], StopReason]],
+        ledger: Ledger,
+        rng: np.random.Generator,
     ) -> None:
         self.descent, self.workers, self.ledger, self.rng = descent, workers, ledger, rng
         self.solver, self.clock = descent.solver, descent.clock
         self.stages = self.solver.smoothing.schedule
-        self._blocks = [b for b in (self.solver.beamforming, self.solver.gim) if not isinstance(b, Fixed)]
+        self._blocks = [b for b in (self.solver.beamforming, self.solver.gim) if not isinstance(b, Fixed | Prescribed)]
         self._champions: list[Contender] = []
         self._drawn = 0
         self._reserve = 0.0  # seconds kept back from a time limit for the polish
@@ -113,7 +117,9 @@ class Tournament:
             design = source.run.incumbent
             turned = [beams * np.exp(2j * np.pi * self.rng.random(beams.shape[1])) for beams in (design.W, design.R)]
             run = Coordinator(judge(self.descent.problem)).start(bits.round(design.with_beams(*turned)))
-            entries.append(self._leg(replace(source, run=run), QUANTISED_STAGES, beamforming=PhaseSearch(), reserve=0.0))
+            entries.append(
+                self._leg(replace(source, run=run), QUANTISED_STAGES, beamforming=PhaseSearch(), reserve=0.0)
+            )
         self._run("quantising", entries)
 
     @property
@@ -130,7 +136,9 @@ class Tournament:
         return contenders
 
     def _enter(self, design: Design, kind: str) -> Contender:
-        contender = Contender(Coordinator(judge(self.descent.relaxed)).start(design), design, kind)
+        if isinstance(self.solver.gim, Prescribed):
+            design = self.solver.gim.conform(self.descent.problem.relaxed, design)
+        contender = Contender(Coordinator(judge(self.descent.problem.relaxed)).start(design), design, kind)
         self.ledger.enter(contender)
         return contender
 
@@ -146,7 +154,9 @@ class Tournament:
         def note(index: int, answer: tuple[Run[Design], StopReason]) -> None:
             self._spent += len(entries[index][1].stages)
             timed = self.solver.use_time and math.isfinite(self.clock.limit)
-            ledger.fraction = min(1.0, max(self.clock.elapsed / self.clock.limit, 0 if timed else self._spent / self._planned))
+            ledger.fraction = min(
+                1.0, max(self.clock.elapsed / self.clock.limit, 0 if timed else self._spent / self._planned)
+            )
             ledger.glimpse(answer[0])
 
         answers = self.workers.map([leg for _, leg in entries], lambda leg: self.descent(leg, ledger.glimpse), note)
@@ -164,7 +174,7 @@ class Tournament:
         runs = PILOTS + max((starts.count or 1) - PILOTS, 0) * (HEAT + (1 - HEAT) * starts.keep)
         runs += 0.8 * (perturbation.rounds or 0) * perturbation.width
         quantising = len(QUANTISED_STAGES) * self._quantisations if self.descent.problem.phase_bits else 0
-        return runs * len(self.stages) + 2 * self.solver.smoothing.polish + quantising
+        return runs * len(self.stages) + 2 * len(self.solver.smoothing.polishing) + quantising
 
 
 def _best(contenders: Sequence[Contender], count: int) -> list[Contender]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -13,20 +13,24 @@ from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.problem.smoothed import Smoothed
 
-OPTIMIZERS = ("bfgs", "conjugate_gradient", "steepest_descent", "trust_regions")
+OptimizerName = Literal["lbfgs", "conjugate_gradient", "steepest_descent", "trust_regions"]
+OPTIMIZERS = get_args(OptimizerName)
 
 
 @dataclass(frozen=True)
 class Manifold(Block):
-    """Raise the smoothed objective over W and R together, on the complex-circle manifold."""
+    """Raise the smoothed objective over W and R together, on the complex-circle manifold.
+
+    An update takes at most `iterations` steps. `lbfgs` also stops once ten steps gain less than `tolerance / mu`.
+    """
 
     name: ClassVar[str] = "manifold"
     kind: ClassVar[Kind] = "beamforming"
 
-    optimizer: Literal["bfgs", "conjugate_gradient", "steepest_descent", "trust_regions"] = "bfgs"
+    optimizer: OptimizerName = "lbfgs"
     gradient: Literal["manual", "autograd"] = "manual"
-    iterations: int = 40
-    tolerance: float = 0.003
+    iterations: int = 35
+    tolerance: float = 0.002
 
     def __post_init__(self) -> None:
         require(self.optimizer in OPTIMIZERS, f"optimizer is one of {', '.join(OPTIMIZERS)}", "optimizer")
@@ -36,7 +40,7 @@ class Manifold(Block):
 
     @property
     def effort(self) -> float:
-        slower = {"bfgs": 1, "trust_regions": 30}.get(self.optimizer, 3)
+        slower = {"lbfgs": 1, "trust_regions": 30}.get(self.optimizer, 3)
         return slower * (7.0 if self.gradient == "autograd" else 1.0)
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
@@ -74,13 +78,14 @@ class Manifold(Block):
         from gimopt.blocks.beamforming.quasi_newton import QuasiNewton
 
         limits: dict[str, Any] = {"max_iterations": self.iterations, "verbosity": 0}
-        if self.optimizer == "bfgs":
+        if self.optimizer == "lbfgs":
             return QuasiNewton(self.tolerance, lambda: context.expired, **limits)
         limits["max_time"] = context.seconds_left()
         if self.optimizer == "trust_regions":
             return optimizers.TrustRegions(**limits)
         # The adaptive line search gives up after a few halvings, too few on a sharp soft minimum.
-        descent = optimizers.ConjugateGradient if self.optimizer == OPTIMIZERS[1] else optimizers.SteepestDescent
+        steepest = self.optimizer == "steepest_descent"
+        descent = optimizers.SteepestDescent if steepest else optimizers.ConjugateGradient
         return descent(line_searcher=BackTrackingLineSearcher(), **limits)
 
 
@@ -97,7 +102,7 @@ class _Cost:
     def at(self, point: Array) -> tuple[float, Array]:
         if point is not self._point:
             value, gradient = self._objective(point)
-            if value != value:
+            if np.isnan(value):
                 raise FloatingPointError("the smoothed objective is NaN")
             self._point, self._pair = point, (self._scale * value, self._scale * gradient)
         return self._pair

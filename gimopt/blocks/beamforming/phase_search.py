@@ -75,7 +75,9 @@ def _moved(responses: Array, channels: Array, shifters: Array, changes: Array, m
     antennas = channels.shape[2]
     moved = np.repeat(responses[:, :, None], len(shifters), axis=2)
     beam, antenna = np.divmod(shifters[mine], antennas)
-    moved[beam, :, np.flatnonzero(mine)] += (channels[:, :, antenna] * (changes[mine] / np.sqrt(antennas))).transpose(2, 0, 1)
+    moved[beam, :, np.flatnonzero(mine)] += (channels[:, :, antenna] * (changes[mine] / np.sqrt(antennas))).transpose(
+        2, 0, 1
+    )
     return moved
 
 

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 from pymanopt.optimizers.optimizer import Optimizer
-from scipy.linalg.blas import dsymv, dsyr2, dtrsv
+from scipy.linalg.blas import dtrsv
 
 from gimopt.model.arrays import Array
 
-MAX_DENSE_SIZE = 400
 MEMORY = 20
 ARMIJO, CURVATURE = 1e-4, 0.9
 MAX_TRIALS = 25
@@ -23,30 +22,16 @@ FIRST_TURN = 0.1  # radians, for the phase with the steepest slope
 PATIENCE = 10
 
 
-class DenseCurvature:
-    """The BFGS estimate of the inverse Hessian, kept whole: much the better on a sharp soft minimum."""
+class Curvature:
+    """The inverse Hessian from the last `MEMORY` steps, in the compact form of Byrd, Nocedal and Schnabel."""
 
-    def __init__(self, size: int, scale: float) -> None:
-        self._matrix = np.eye(size, order="F") * scale
-
-    def apply(self, gradient: Array) -> Array:
-        return dsymv(1.0, self._matrix, gradient)
-
-    def learn(self, step: Array, change: Array, bend: float) -> None:
-        image = self.apply(change)
-        partner = (1 + change.dot(image) / bend) / 2 * step - image
-        dsyr2(1 / bend, step, partner, a=self._matrix, overwrite_a=True)
-
-
-class LimitedCurvature:
-    """The same estimate from the last `MEMORY` steps, in the compact form of Byrd, Nocedal and Schnabel."""
-
-    def __init__(self, size: int, scale: float) -> None:
+    def __init__(self, size: int) -> None:
         self._steps, self._changes = np.empty((MEMORY, size)), np.empty((MEMORY, size))
         self._bends = np.zeros((MEMORY, MEMORY), order="F")  # step i . change j, for i <= j
-        self._count, self._scale = 0, scale
+        self._count, self._scale = 0, 1.0
 
     def apply(self, gradient: Array) -> Array:
+        """The estimate times `gradient`."""
         count = self._count
         steps, changes, bends = self._steps[:count], self._changes[:count], self._bends[:count, :count]
         first = dtrsv(bends, steps.dot(gradient))
@@ -54,6 +39,7 @@ class LimitedCurvature:
         return rest + dtrsv(bends, bends.diagonal() * first - changes.dot(rest), trans=1).dot(steps)
 
     def learn(self, step: Array, change: Array, bend: float) -> None:
+        """Take in a `step`, the `change` of the gradient over it, and their product."""
         if self._count == MEMORY:
             # Forgetting a quarter at once spares a shift of all the rows at every step.
             lost = MEMORY // 4
@@ -67,7 +53,7 @@ class LimitedCurvature:
 
 
 class QuasiNewton(Optimizer):
-    """BFGS with a weak Wolfe line search. It stops once `PATIENCE` steps gain less than `min_gain`."""
+    """Limited-memory BFGS with a weak Wolfe line search. It stops once `PATIENCE` steps gain less than `min_gain`."""
 
     def __init__(self, min_gain: float = 0.0, expired: Callable[[], bool] = lambda: False, **options: Any):
         super().__init__(**options)
@@ -83,7 +69,7 @@ class QuasiNewton(Optimizer):
         started, point = time.time(), initial_point
         cost, gradient = evaluate(point)
         costs = [cost]
-        curvature: DenseCurvature | LimitedCurvature | None = None
+        curvature: Curvature | None = None
         while len(costs) <= self._max_iterations and not self._expired():
             if curvature:
                 direction = -curvature.apply(gradient)
@@ -95,8 +81,7 @@ class QuasiNewton(Optimizer):
             step, point, cost, new_gradient = found
             change, gradient = new_gradient - gradient, new_gradient
             if (bend := step.dot(change)) > 1e-100:
-                kind = DenseCurvature if len(point) <= MAX_DENSE_SIZE else LimitedCurvature
-                curvature = curvature or kind(len(point), bend / change.dot(change))
+                curvature = curvature or Curvature(len(point))
                 curvature.learn(step, change, bend)
             costs.append(cost)
             if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost < self._min_gain:

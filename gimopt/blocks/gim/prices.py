@@ -10,7 +10,7 @@ from gimopt.blocks.gim.distances import GroupDistances
 from gimopt.model.activation import Sets
 from gimopt.model.arrays import Array
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothed import blend
+from gimopt.problem.smoothed import worths
 from gimopt.problem.smoothing import LEAST_EXPONENT, soft_min_slopes
 
 MAX_EXPONENT = 30.0
@@ -25,10 +25,12 @@ class Prices:
         self._level = float(distances.nearest(groups, own.one_each()).min())
         total = float(self._crowding(groups, own.one_each()).sum())
         echoes = distances.weakest_echo(groups, own.one_each()).sum(axis=(0, 1))
+        self.shares: Array
         eta_s, self.shares = soft_min_slopes(echoes, mu) if len(echoes) else (0.0, echoes)
-        self.value, comm_slope, sensing_slope = blend(problem, self._level - np.log(total) / mu, eta_s, mu)
-        self._crowding_price = comm_slope / (mu * total)
-        self._echo_prices = sensing_slope * self.shares
+        eta_c, (comm, sensing) = self._level - np.log(total) / mu, worths(problem, mu)
+        self.value = float(comm(eta_c) + sensing(eta_s))
+        self._crowding_price = comm.slope(eta_c) / (mu * total)
+        self._echo_prices = sensing.slope(eta_s) * self.shares
 
     def worth(self, members: Array, sets: Sets) -> Array:
         """(..., S): the worth of groups `members` (..., G) under each of `sets`."""

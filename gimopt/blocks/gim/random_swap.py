@@ -16,7 +16,8 @@ from gimopt.model.layout import Layout
 from gimopt.model.sinr import Profiles
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothed import FLOOR_PRICE
+
+FLOOR_PRICE = 1e6  # so that a floor comes first, as it does for the coordinator
 
 
 @dataclass(frozen=True)

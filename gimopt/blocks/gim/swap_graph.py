@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from gimopt.blocks.block import Block, Context, Kind
-from gimopt.blocks.gim.landscape import DirectLandscape, Landscape, PricedLandscape
+from gimopt.blocks.gim.landscape import DirectLandscape, Landscape
 from gimopt.errors import require_count
 from gimopt.model.arrays import Array
 from gimopt.problem.design import Design
@@ -25,7 +25,7 @@ class SwapGraph(Block):
     name: ClassVar[str] = "swap_graph"
     kind: ClassVar[Kind] = "gim"
 
-    rounds: int = 6
+    rounds: int = 2
     pool: int = 64
 
     def __post_init__(self) -> None:
@@ -33,9 +33,8 @@ class SwapGraph(Block):
         require_count(self.pool, "pool")
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
-        kind = DirectLandscape if problem.extra_terms else PricedLandscape
-        here: Landscape = kind.at(problem, design, context.mu)
-        here = self._descend(here, context)
+        kind = DirectLandscape if problem.extra_terms else Landscape
+        here = self._descend(kind.at(problem, design, context.mu), context)
         return design.with_gim(here.groups, here.patterns)
 
     def _descend(self, here: Landscape, context: Context) -> Landscape:
@@ -55,10 +54,7 @@ class SwapGraph(Block):
 
 
 def matched_swaps(pool: Array, gains: Array, least: float) -> list[tuple[float, Swap]]:
-    """Swaps that share no group, with their gains. `gains` is (P, G, P, G), over the groups `pool` (P,).
-
-    The matching is greedy: heaviest edge first. It is worth at least half of the best one.
-    """
+    """The best swaps that share no group. `gains` is (P, G, P, G), over the groups `pool` (P,)."""
     import networkx as nx
 
     count, size = gains.shape[:2]
@@ -67,18 +63,9 @@ def matched_swaps(pool: Array, gains: Array, least: float) -> list[tuple[float, 
     first, second = np.nonzero(np.triu(weight > least, 1))
     graph = nx.Graph()
     graph.add_weighted_edges_from(zip(first.tolist(), second.tolist(), weight[first, second].tolist(), strict=True))
-    import os
-    if os.environ.get("BLOSSOM"):
-        matching = nx.max_weight_matching(graph)
-    else:
-        order = np.argsort(-weight[first, second], kind="stable")
-        matching=[]; seen=set()
-        for a,b in zip(first[order].tolist(), second[order].tolist()):
-            if a not in seen and b not in seen:
-                seen|={a,b}; matching.append((a,b))
+    matching = nx.max_weight_matching(graph)
     return [
-        (weight[a, b], (pool[a], choice[a, b] // size, pool[b], choice[a, b] % size))
-        for a, b in map(sorted, matching)
+        (weight[a, b], (pool[a], choice[a, b] // size, pool[b], choice[a, b] % size)) for a, b in map(sorted, matching)
     ]
 
 

@@ -1,0 +1,6 @@
+"""`python -m gimopt`."""
+
+from gimopt.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""Beamforming by semidefinite relaxation and Gaussian randomisation."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gimopt.ao.record import Proposal
+from gimopt.blocks.block import Block, Context, Kind
+from gimopt.errors import SolverError, require, require_count, require_positive
+from gimopt.model.arrays import Array
+from gimopt.problem.design import Design, constant_modulus
+from gimopt.problem.problem import Problem
+
+MAX_COEFFICIENTS = 20_000_000
+RANK_SHARE = 0.01  # an eigenvalue counts towards the rank above this share of the largest
+
+
+@dataclass(frozen=True)
+class Sdr(Block):
+    """Relax W, then R, to semidefinite programs, and round each by `samples` Gaussian draws.
+
+    Interference and clutter enter by successive convex approximation, anchored at the current design. Each
+    draw takes `fitting` steps towards the relaxed beam's gains; with 0 it is only projected, as in textbooks.
+    """
+
+    name: ClassVar[str] = "sdr"
+    kind: ClassVar[Kind] = "beamforming"
+
+    samples: int = 100
+    fitting: int = 200
+    accuracy: float = 1e-3
+    iterations: int = 400
+
+    def __post_init__(self) -> None:
+        require_count(self.samples, "samples")
+        require_count(self.fitting, "fitting", least=0)
+        require_positive(self.accuracy, "accuracy")
+        require_count(self.iterations, "iterations")
+
+    @property
+    def effort(self) -> float:
+        return 2000.0
+
+    def check(self, problem: Problem) -> None:
+        scene = problem.scene
+        require(not problem.extra_terms, "the sdr back end handles only eta_c and eta_s; use manifold for other terms")
+        users, targets = len(scene.users), len(scene.targets)
+        size = scene.band.subcarriers * max(
+            users * (users + targets) * scene.transmit**2, (targets * scene.receive) ** 2
+        )
+        require(
+            size <= MAX_COEFFICIENTS,
+            f"the sdr back end would need {size:,} coefficients (beams x links x subcarriers x antennas^2), "
+            f"above its limit of {MAX_COEFFICIENTS:,}; use manifold",
+        )
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Proposal[Design]:
+        details = {}
+        for part in ("W", "R") if problem.sensing.weight or problem.floors.eta_s else ("W",):
+            if not context.expired:
+                design, details[part] = self._update(problem, design, part, context)
+        return Proposal(design, details)
+
+    def _update(self, problem: Problem, design: Design, part: str, context: Context) -> tuple[Design, dict[str, Any]]:
+        from gimopt.blocks.beamforming.sdr_model import SdrModel
+
+        model = SdrModel(problem, design, part)
+        lifted = model.solve(context.seconds_left(), eps=self.accuracy, max_iters=self.iterations)
+        if lifted is None:
+            raise SolverError(f"SCS found no point for the {part} block")
+        channels = problem.scene.outbound if part == "W" else problem.scene.inbound
+        draws = [self._draw(matrix, channels, context.rng) for matrix in lifted]
+        best = _choose(problem, design, part, draws)
+        rounded = problem.evaluate(best).objective
+        loss = 1 - rounded / model.value if model.value > 0 else 0.0
+        report = {
+            "relaxation": model.value,
+            "rank": list(map(_rank, lifted)),
+            "rounded": rounded,
+            "rounding_loss": loss,
+        }
+        return best, report
+
+    def _draw(self, lifted: Array, channels: Array, rng: np.random.Generator) -> Array:
+        """(N, samples + 1) analog beams: from the leading eigenvector, and from Gaussians of this covariance."""
+        values, vectors = np.linalg.eigh(lifted)
+        root = vectors * np.sqrt(values.clip(0) / len(lifted))
+        gaussians = rng.standard_normal((len(root), 2 * self.samples)).view(complex)
+        beams = constant_modulus(np.column_stack([root[:, -1], root @ gaussians]))
+        # A draw has the right gains only on average, and the objective is their worst case. Each step is a
+        # projected descent on the squared distance between the draw's amplitudes and the relaxed ones.
+        rows = (channels / np.linalg.norm(channels, axis=(1, 2), keepdims=True)).reshape(-1, len(root))
+        wanted, back = (
+            np.linalg.norm(rows @ root, axis=1, keepdims=True),
+            rows.conj().T / np.linalg.norm(rows, 2) ** 2,
+        )
+        for _ in range(self.fitting):
+            fields = rows @ beams
+            beams = constant_modulus(beams + back @ (fields * (wanted / np.maximum(np.abs(fields), 1e-150) - 1)))
+        return beams
+
+
+def _choose(problem: Problem, design: Design, part: str, draws: list[Array]) -> Design:
+    """The best combination of draws, found beam by beam. For R, which comes last, the current beams compete."""
+    best = replace(design, W=np.column_stack([beams[:, 0] for beams in draws])) if part == "W" else design
+    merit = _merit(problem, best)
+    for _ in range(2):
+        for k, beams in enumerate(draws):
+            for beam in beams.T:
+                matrix = getattr(best, part).copy()
+                matrix[:, k] = beam
+                trial = replace(best, **{part: matrix})
+                if (trial_merit := _merit(problem, trial)) > merit:
+                    best, merit = trial, trial_merit
+    return best
+
+
+def _merit(problem: Problem, design: Design) -> tuple[float, float]:
+    values = problem.score(problem.profiles(design), problem.layout(design))
+    return -values.shortfall, values.objective
+
+
+def _rank(matrix: Array) -> int:
+    values = np.linalg.eigvalsh(matrix)
+    return int((values > RANK_SHARE * values[-1]).sum())

@@ -1,0 +1,35 @@
+"""Pieces that every cvxpy model here shares. Import this module only where it is used: cvxpy is heavy."""
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from gimopt.model.arrays import Array
+
+
+def lifted_beams(antennas: int, count: int) -> tuple[list[Any], list[Any]]:
+    """Variables `N w w^H` for `count` analog beams, less the rank constraint, and their constraints."""
+    beams = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(count)]
+    diagonals = [cp.real(cp.sum(cp.multiply(beam, np.eye(antennas)), axis=1)) == 1 for beam in beams]
+    return beams, diagonals + [beam >> 0 for beam in beams]
+
+
+def delivered(channel: Array, beam: Any) -> Any:
+    """(M,): `abs(channel @ w) ** 2` for `channel` (M, N), as a linear function of the lifted beam."""
+    return cp.real(cp.sum(cp.multiply(channel @ beam, channel.conj()), axis=1)) / channel.shape[1]
+
+
+def solve(model: Any, solver: str, seconds: float = math.inf, **options: Any) -> bool:
+    """Solve quietly, and say whether there is a point, however inexact. Callers check it for themselves."""
+    if math.isfinite(seconds):
+        options["time_limit_secs" if solver == cp.SCS else "time_limit"] = max(seconds, 0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            model.solve(solver=solver, **options)
+        except cp.SolverError:
+            return False
+    return all(variable.value is not None for variable in model.variables())

@@ -1,0 +1,1 @@
+"""Relaxations that certify how near a design is to the optimum. `docs/certificates.md` derives them."""

@@ -1,0 +1,40 @@
+"""The command line: one thin module for each command. They import the library only when they run."""
+
+from typing import Annotated
+
+import typer
+
+from gimopt.cli import bound, check, compare, evaluate, export, init, pareto, schema, simulate, solve, solvers, sweep
+from gimopt.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (init, check, solve, evaluate, bound, simulate, compare, sweep, pareto, export, solvers, schema):
+    app.command(module.__name__.rpartition(".")[2])(module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gimopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design analog beams and grouped index modulation together, under beam squint.
+
+    Exit status: 0 done, 1 no solution or a solver failure, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    """The `gimopt` program."""
+    app(prog_name="gimopt")

@@ -1,0 +1,32 @@
+"""`gimopt bound`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gimopt
+from gimopt.cli import options as o
+from gimopt.cli.session import session
+
+
+def command(
+    problem: o.ProblemPath,
+    design: Annotated[Path | None, typer.Argument(metavar="[DESIGN]", help="Also give this design's gap.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Skip SCS and the branching: looser, in seconds.")] = False,
+    sets: o.Sets = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Bound the objective of every possible design."""
+    with session(as_json, plugins) as ui:
+        from gimopt.files.describe import plain
+        from gimopt.report.tables import certificate_facts
+
+        task = o.load_problem(problem, sets)
+        given = o.load_design(design, task) if design else None
+        with ui.progress() as advance:
+            certificate = gimopt.bound(task, given, tight=not quick, progress=advance)
+        ui.answer = plain(asdict(certificate))
+        ui.facts(certificate_facts(certificate))

@@ -1,0 +1,26 @@
+"""`gimopt check`."""
+
+from gimopt.cli import options as o
+from gimopt.cli.session import session
+
+
+def command(
+    problem: o.ProblemPath,
+    solver: o.SolverName = None,
+    sets: o.Sets = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Validate a problem, and show it in SI units."""
+    with session(as_json, plugins) as ui:
+        from gimopt.files.describe import describe_problem, describe_solver
+        from gimopt.files.results import settings_yaml
+
+        task = o.load_problem(problem, sets, solver)
+        task.solver.check(task)
+        ui.answer = describe_problem(task) | {"solver": describe_solver(task.solver)}
+        ui.say(settings_yaml(task, task.solver).rstrip())
+        ui.say(
+            f"# Valid: {task.group_count} groups of {task.gim.bits_per_group} bits, noise variance {task.noise_variance:.6g}, "
+            f"reference distances {task.comm.unit:.6g} and {task.sensing.unit:.6g}."
+        )

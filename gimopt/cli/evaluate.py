@@ -1,0 +1,33 @@
+"""`gimopt evaluate`."""
+
+from dataclasses import asdict
+
+from gimopt.cli import options as o
+from gimopt.cli.session import session
+
+
+def command(
+    problem: o.ProblemPath,
+    design: o.DesignPath,
+    sets: o.Sets = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """Give a design's exact objective and ratios."""
+    with session(as_json, plugins) as ui:
+        from gimopt.files.describe import describe_links, plain
+        from gimopt.report.tables import link_rows
+        from gimopt.search.search import design_warnings
+
+        task = o.load_problem(problem, sets)
+        given = o.load_design(design, task)
+        values = task.evaluate(given)
+        ui.answer = plain(
+            asdict(values) | {"noise_variance": task.noise_variance, "links": describe_links(task, given)}
+        )
+        shown = {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")} | values.terms
+        ui.facts({key: f"{value:.8g}" for key, value in shown.items()})
+        ui.say()
+        ui.table(link_rows(task, given))
+        for warning in design_warnings(task, given, values):
+            ui.tell("warning", warning)

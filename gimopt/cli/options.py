@@ -1,0 +1,99 @@
+"""The arguments that commands share, and how their text becomes values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+import gimopt
+from gimopt.errors import InputError, require
+from gimopt.files import quantities
+from gimopt.files.output import check_output, unused
+
+if TYPE_CHECKING:
+    from gimopt import Design, Problem
+
+Value = TypeVar("Value")
+
+ProblemPath = Annotated[Path, typer.Argument(metavar="PROBLEM", help="A problem file, in YAML or JSON.")]
+DesignPath = Annotated[Path, typer.Argument(metavar="DESIGN", help="A .npz, a .mat or a result folder.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key, such as objective.weight=0.7."),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="Run a Python file that adds blocks, terms or channels."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, to standard output.")]
+SolverName = Annotated[str | None, typer.Option("--solver", metavar="NAME_OR_FILE", help="A preset or a solver file.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all randomness.")]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use; by default, one for each core.")]
+TimeLimit = Annotated[str | None, typer.Option(metavar="SECONDS", help="Search for this long, such as 60 or '2 min'.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder to write; by default, a new one in results/.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
+DetectorName = Annotated[
+    str, typer.Option("--detector", metavar="ml|llr", help="Maximum likelihood, or the paper's LLR.")
+]
+MinErrors = Annotated[str, typer.Option(metavar="N", help="End a BER point after this many errors.")]
+MaxBits = Annotated[str, typer.Option(metavar="N", help="End a BER point after this many bits.")]
+EchoLoss = Annotated[str, typer.Option(metavar="DB", help="Weaken every echo by this much.")]
+
+
+def parse(flag: str, parser: Callable[..., Value], text: str, *units: quantities.Units) -> Value:
+    """A flag's text, read as it would be in a file."""
+    try:
+        return parser(text, *units)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def seconds(text: str | None) -> float | None:
+    """The value of `--time-limit`."""
+    return None if text is None else parse("--time-limit", quantities.quantity, text, quantities.SECONDS)
+
+
+def link_settings(detector: str, min_errors: str, max_bits: str, echo_loss: str) -> dict[str, Any]:
+    """The keyword arguments that `simulate` and `compare` share."""
+    return {
+        "detector": detector.lower(),
+        "min_errors": parse("--min-errors", quantities.whole, min_errors),
+        "max_bits": parse("--max-bits", quantities.whole, max_bits),
+        "echo_loss_db": parse("--echo-loss", quantities.quantity, echo_loss, quantities.DECIBELS),
+    }
+
+
+def assignments(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+    """The keys and values of a repeated `KEY=VALUE` flag."""
+    pairs = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        require(equals and key, f"{flag} {text}: write it as KEY=VALUE, such as objective.weight=0.7")
+        require(key not in pairs, f"{flag} {key}: given twice; keep one")
+        pairs[key] = value
+    return pairs
+
+
+def load_problem(path: Path, sets: Sequence[str] | None, solver: str | None = None) -> Problem:
+    """The problem, under `--set` and `--solver`."""
+    return gimopt.load(path, assignments("--set", sets) | ({"solver": solver} if solver is not None else {}))
+
+
+def load_design(path: Path, problem: Problem) -> Design:
+    """The design, which must fit the problem."""
+    design = gimopt.load_design(path)
+    fault = problem.fault(design)
+    require(not fault, f"{path}: the design does not fit the problem: {fault}")
+    return design
+
+
+def output_folder(out: Path | None, overwrite: bool, problem: Path, suffix: str = "") -> Path:
+    """Where the result will go, checked before any work."""
+    folder = out or unused(Path("results") / f"{problem.stem}{suffix}")
+    check_output(folder, overwrite)
+    return folder

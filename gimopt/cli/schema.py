@@ -1,0 +1,12 @@
+"""`gimopt schema`."""
+
+from gimopt.cli import options as o
+from gimopt.cli.session import session
+
+
+def command(plugins: o.Plugins = None, as_json: o.Json = True) -> None:
+    """Print the JSON Schema of problem files, for editors."""
+    with session(as_json, plugins) as ui:
+        from gimopt.files.schema import schema
+
+        ui.answer = schema()

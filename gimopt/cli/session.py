@@ -1,0 +1,147 @@
+"""What surrounds every command: plug-ins, the terminal, warnings, errors and the exit status."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+import gimopt
+from gimopt.errors import GimoptError, InputError, SolverError
+from gimopt.files.output import check_output, unused
+from gimopt.files.tables import Rows, cell, columns
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class Session:
+    """A command's voice. With `--json` only `answer` reaches standard output; `status` is the exit status."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.answer: Any = None
+        self.status = 0
+        self._out = Console(markup=False, emoji=False, highlight=False, quiet=as_json, soft_wrap=True)
+        self._err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap=True)
+        self._told: set[str] = set()
+
+    def say(self, text: str = "") -> None:
+        """Print a line for a person."""
+        self._out.print(text)
+
+    def facts(self, facts: Mapping[str, object]) -> None:
+        """Print aligned names and values."""
+        width = max(map(len, facts))
+        for name, value in facts.items():
+            self._out.print(Text.assemble((f"{name:<{width}}  ", "bold"), str(value)))
+
+    def table(self, rows: Rows) -> None:
+        """Print a table at its full width, so that no number is cut short."""
+        table = Table(*map(Text, columns(rows)), box=None, pad_edge=False)
+        for row in rows:
+            table.add_row(*(Text(cell(row.get(key))) for key in columns(rows)))
+        Console(width=1000, quiet=self._out.quiet).print(table)
+
+    def tell(self, level: str, message: object) -> None:
+        """Print each line of a warning or an error, once."""
+        for line in str(message).splitlines():
+            if line not in self._told:
+                self._told.add(line)
+                self._err.print(Text.assemble((f"{level}: ", "red" if level == "error" else "yellow"), line))
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[str, float], None]]:
+        """A bar on a terminal, driven by the function that this yields."""
+        parts = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+        with Progress(
+            *parts,
+            console=self._err,
+            transient=True,
+            disable=not self._err.is_terminal,
+            refresh_per_second=4,
+            redirect_stdout=False,
+        ) as bar:
+            task = bar.add_task("starting", total=1)
+            yield lambda what, fraction: bar.update(task, description=what, completed=min(fraction, 0.999))
+
+    def save(self, outcome: Any, folder: Path, overwrite: bool, **extras: Any) -> Path:
+        """Write the result, and return where. Work is not thrown away because its folder went bad meanwhile."""
+        try:
+            check_output(folder, overwrite)
+        except InputError as error:
+            self.tell("warning", error)
+            folder = unused(folder.resolve())
+        try:
+            gimopt.save(outcome, folder, overwrite=overwrite, **extras)
+        except (OSError, InputError) as error:
+            raise SolverError(f"cannot write {folder}: {getattr(error, 'strerror', error)}{_rescue(outcome)}") from None
+        return folder
+
+
+@contextmanager
+def session(as_json: bool = False, plugins: Sequence[Path] | None = None) -> Iterator[Session]:
+    """Run a command's body. Errors become messages and an exit status; `GIMOPT_DEBUG=1` shows tracebacks."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    current = Session(as_json)
+    with warnings.catch_warnings(), _diverted(as_json):
+        warnings.showwarning = lambda message, *_, **__: current.tell("warning", message)
+        try:
+            for path in plugins or ():
+                gimopt.load_plugin(path)
+            yield current
+        except KeyboardInterrupt:
+            current.status, current.answer = INTERRUPTED, {"error": "interrupted"}
+            current.tell("error", "interrupted")
+        except Exception as error:
+            if os.environ.get("GIMOPT_DEBUG"):
+                raise
+            expected = isinstance(error, GimoptError | OSError)
+            message = str(error) if expected else f"{type(error).__name__}: {error} (GIMOPT_DEBUG=1 shows where)"
+            current.status, current.answer = (
+                BAD_INPUT if isinstance(error, InputError) else FAILED,
+                {"error": message},
+            )
+            current.tell("error", message)
+    if as_json:
+        print(json.dumps(current.answer, indent=1, allow_nan=False))
+    if current.status:
+        raise typer.Exit(current.status)
+
+
+@contextmanager
+def _diverted(active: bool) -> Iterator[None]:
+    """Send standard output to standard error, for plug-ins, compiled solvers and child processes too."""
+    if not active:
+        yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _rescue(outcome: Any) -> str:
+    with suppress(OSError, AttributeError):
+        design = outcome.design
+        path = Path(tempfile.mkdtemp(prefix="gimopt-")) / "design.npz"
+        gimopt.save_design(design, path)
+        return f"; the design is safe in {path}"
+    return ""

@@ -1,0 +1,48 @@
+"""`gimopt solvers`."""
+
+from typing import Annotated
+
+import typer
+
+import gimopt
+from gimopt.cli import options as o
+from gimopt.cli.session import FAILED, session
+
+
+def command(
+    check: Annotated[bool, typer.Option("--check", help="Run the conformance checks on the plug-ins.")] = False,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the presets, and the back ends, rules and terms with their options."""
+    with session(as_json, plugins) as ui:
+        from gimopt.files.schema import catalogue
+        from gimopt.plugins.registry import TABLES, is_built_in
+
+        ui.answer = catalogue()
+        if not check:
+            for role, parts in ui.answer.items():
+                ui.say(f"{role}:" if parts else f"{role}: none")
+                for name, entry in parts.items():
+                    ui.say(f"  {name:<16}{entry['summary']}")
+                    for option, about in entry.get("options", {}).items():
+                        choices = f"  ({', '.join(about['choices'])})" if "choices" in about else ""
+                        ui.say(f"  {'':<18}{option}: {about.get('default', 'required')}{choices}")
+            return
+        roles = ("beamforming", "gim", "term", "channel")
+        added = {name: part for role in roles for name, part in TABLES[role].items() if not is_built_in(part)}
+        ui.answer = {name: _verdict(part) for name, part in added.items()}
+        ui.facts(ui.answer or {"nothing to check": "give --plugin FILE"})
+        ui.status = FAILED if set(ui.answer.values()) - {"conforms"} else 0
+
+
+def _verdict(part: type) -> str:
+    try:
+        instance = part()
+    except TypeError:
+        return "not checked: it has required options, so call gimopt.check_conformance on an instance"
+    try:
+        gimopt.check_conformance(instance)
+    except gimopt.GimoptError as error:
+        return f"fails: {error}"
+    return "conforms"

@@ -1,0 +1,1 @@
+"""Files: problems, solvers, channels, designs and result folders."""

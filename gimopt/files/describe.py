@@ -1,0 +1,139 @@
+"""Problems, solvers and results as plain values, in SI units and in the form that their files take."""
+
+import math
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from gimopt.ao.record import Step
+from gimopt.files.channels import digest
+from gimopt.files.solver_file import PARTS
+from gimopt.model.channel import Channel, ImportedChannel, Location
+from gimopt.model.scene import Target, User
+from gimopt.plugins.registry import options
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.search.result import Result
+from gimopt.search.solver import Solver
+from gimopt.version import __version__
+
+FORMAT_VERSION = 1
+PACKAGES = ("numpy", "scipy", "pymanopt", "autograd", "networkx", "cvxpy")
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types. NaN and infinity become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """The problem as its file would give it."""
+    scene = problem.scene
+    comm, sensing = problem.comm, problem.sensing
+    objective: dict[str, Any] = {"weight": comm.weight}
+    if not math.isclose(comm.weight + sensing.weight, 1):  # only Python can say this, so no file key reads it
+        objective["sensing_weight"] = sensing.weight
+    if problem.floors.eta_c or problem.floors.eta_s:
+        objective["at_least"] = options(problem.floors)
+    given = {term.name: getattr(term, "reference", None) for term in problem.terms}
+    if references := _given({"comm": given.get(comm.name), "sensing": given.get(sensing.name)}):
+        objective["reference"] = references
+    if problem.extra_terms:
+        objective["terms"] = [_part("term", term) for term in problem.extra_terms]
+    bits = problem.phase_bits and problem.phase_bits.bits
+    return plain(
+        {
+            "band": options(scene.band),
+            "arrays": _given({"transmit": scene.transmit, "receive": scene.receive, "phase_bits": bits}),
+            "users": [_link(user) for user in scene.users],
+            "targets": [_link(target) for target in scene.targets],
+            "gim": options(problem.gim),
+            "noise": _given(options(problem.noise)),
+            "objective": objective,
+        }
+    )
+
+
+def describe_solver(solver: Solver) -> dict[str, Any]:
+    """The solver as its file would give it."""
+    described = {"name": solver.name, **options(solver)}
+    for key in ("starts", "smoothing", "perturbation"):
+        described[key] = options(described[key])
+    for key, choice in PARTS.items():
+        described[key] = _part(choice.chooser, described[key])
+    return plain(described)
+
+
+def describe_result(result: Result) -> dict[str, Any]:
+    """The content of `result.json`."""
+    problem = result.problem
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            **{key: getattr(result, key) for key in ("objective", "eta_c", "eta_s", "shortfall", "seconds")},
+            **{key: getattr(result, key) for key in ("stop_reason", "seed", "warnings")},
+            "terms": problem.evaluate(result.design).terms,
+            "links": describe_links(problem, result.design),
+            "noise_variance": problem.noise_variance,
+            "problem": describe_problem(problem),
+            "solver": describe_solver(result.solver),
+            "versions": versions(),
+            "trace": result.trace,
+            "history": [_step(step) for step in result.history],
+        }
+    )
+
+
+def describe_links(problem: Problem, design: Design) -> list[dict[str, Any]]:
+    """Each link's name, and its loss against its ideal beam."""
+    losses = problem.link_losses_db(design).tolist()
+    return [{"name": name, "loss_db": loss} for name, loss in zip(problem.scene.link_names, losses, strict=True)]
+
+
+def versions() -> dict[str, str]:
+    """The versions of everything that a number depends on."""
+    found = {name: metadata.version(name) for name in PACKAGES}
+    return {"gimopt": __version__, "python": platform.python_version(), **found}
+
+
+def _step(step: Step) -> dict[str, Any]:
+    always = {"block": step.block, "accepted": step.accepted, "objective": step.objective, "outcome": step.outcome}
+    sometimes = {key: getattr(step, key) for key in ("proposed", "shortfall", "message", "details")}
+    return always | {key: value for key, value in sometimes.items() if value}
+
+
+def _link(link: User | Target) -> dict[str, Any]:
+    where = options(link.channel) if type(link.channel) is Location else {"channel": _channel(link.channel)}
+    described = {**where, "name": link.name, "gain_db": link.gain_db}
+    if isinstance(link, Target):
+        described |= {
+            "receive_channel": link.receive_channel and _channel(link.receive_channel),
+            "present": link.present,
+        }
+    return _given(described)
+
+
+def _channel(channel: Channel) -> dict[str, Any]:
+    if not isinstance(channel, ImportedChannel):
+        return _part("model", channel)
+    settings = {"convention": channel.convention, "normalize": channel.normalize, "sha256": digest(channel.matrix)}
+    return _given({**(channel.source or {}), **settings})
+
+
+def _part(chooser: str, part: Any) -> dict[str, Any]:
+    return {chooser: getattr(part, "name", type(part).__name__), **options(part)}
+
+
+def _given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}

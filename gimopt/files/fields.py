@@ -1,0 +1,86 @@
+"""The typed values of settings files, for pydantic: each parses text, and describes itself to editors."""
+
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from gimopt.files import quantities
+from gimopt.model.constellation import constellation
+
+MAX_NAME_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Marks a field for which some valid texts deserve a warning: `about(text)` words it, or gives None."""
+
+    about: Callable[[str], str | None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Marks a field that names a registered part for `role` under the key `chooser`, beside its options."""
+
+    role: str
+    chooser: str
+
+
+def parsed(parse: Callable[[str], Any]) -> BeforeValidator:
+    """A validator that applies `parse` to one piece of text."""
+
+    def validate(value: object) -> Any:
+        if not isinstance(value, str):
+            raise ValueError("must be a single value, not a list or a mapping")
+        return parse(value)
+
+    return BeforeValidator(validate)
+
+
+def _measured(units: quantities.Units | None) -> BeforeValidator:
+    return parsed(partial(quantities.quantity, units=units))
+
+
+def _name(text: str) -> str:
+    if len(text) > MAX_NAME_LENGTH or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+        raise ValueError(f"must be one line of at most {MAX_NAME_LENGTH} characters")
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def _doubt_frequency(least: float, text: str) -> str | None:
+    number, unit = quantities.split(text)
+    return (
+        f"{text} without a unit means {text} Hz; did you mean {text} GHz?" if not unit and 0 < number < least else None
+    )
+
+
+def _doubt_angle(text: str) -> str | None:
+    number, unit = quantities.split(text)
+    if unit or abs(number) > 1.58 or number == number.to_integral_value():
+        return None
+    return f"{text} without a unit means degrees, but looks like radians; write '{text} rad' or '{text} deg'"
+
+
+NUMERIC = WithJsonSchema({"type": ["number", "string"]})
+
+Number = Annotated[float, _measured(None), NUMERIC]
+Whole = Annotated[int, parsed(quantities.whole), NUMERIC]
+Truth = Annotated[bool, parsed(quantities.truth)]
+Text = Annotated[str, parsed(str)]
+Name = Annotated[str, parsed(_name), NUMERIC]
+Count = Annotated[Whole, Field(ge=1)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Positive = Annotated[Number, Field(gt=0)]
+Decibels = Annotated[float, _measured(quantities.DECIBELS), NUMERIC]
+Seconds = Annotated[float, _measured(quantities.SECONDS), NUMERIC, Field(gt=0)]
+Carrier = Annotated[float, _measured(quantities.HERTZ), NUMERIC, Field(gt=0), Doubt(partial(_doubt_frequency, 1e6))]
+Bandwidth = Annotated[float, _measured(quantities.HERTZ), NUMERIC, Field(ge=0), Doubt(partial(_doubt_frequency, 1e4))]
+Range = Annotated[float, _measured(quantities.METRES), NUMERIC, Field(gt=0)]
+Angle = Annotated[float, _measured(quantities.DEGREES), NUMERIC, Field(ge=-90, le=90), Doubt(_doubt_angle)]
+Modulation = Annotated[str, parsed(lambda text: constellation(text).name)]
+
+# How the plain annotations of a part's options are read.
+LENIENT: dict[Any, Any] = {float: Number, int: Whole, bool: Truth, str: Text}

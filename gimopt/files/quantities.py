@@ -1,0 +1,152 @@
+"""Numbers as people write them. Each parser raises a `ValueError` that says what to write instead."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+MAX_GRID_POINTS = 10_000
+MINUS = re.compile("[\u2212\u2010-\u2015\ufe63\uff0d]")
+NUMBER = re.compile(
+    r"([+-]?)\s*((?:\d|[.,]\d)(?:[\d.,_'\u2019]|\s(?=\d{3}(?!\d)))*)(?:[eE]([+-]?\d{1,4}))?\s*(.*)", re.DOTALL
+)
+QUOTES = "\"'\u2018\u2019\u201c\u201d\u201e"
+
+Units = Mapping[str, Decimal]
+
+HERTZ: Units = {f"{prefix}Hz": Decimal(1000) ** n for n, prefix in enumerate(("", "k", "M", "G", "T"))}
+METRES: Units = {"m": Decimal(1), "cm": Decimal("0.01"), "mm": Decimal("0.001"), "km": Decimal(1000)}
+DEGREES: Units = {
+    **dict.fromkeys(("deg", "°", "degree", "degrees", "º", "˚"), Decimal(1)),
+    **dict.fromkeys(("rad", "radian", "radians"), 180 / Decimal(math.pi)),
+}
+DECIBELS: Units = {"dB": Decimal(1)}
+SECONDS: Units = {"s": Decimal(1), "min": Decimal(60), "h": Decimal(3600)}
+# Correct SI for a milli or a mega that nobody means here; guessing would be wrong by a factor of 1e9.
+TRAPS = {"mHz": "millihertz; write MHz for megahertz", "Mm": "megametres; write mm for millimetres"}
+
+
+def split(text: str) -> tuple[Decimal, str]:
+    """The number at the start of `text`, and the unit after it."""
+    plain = MINUS.sub("-", text).strip().strip(QUOTES).strip()
+    if re.fullmatch(r"[+-]?\.?(nan|inf|infinity|∞)\b.*", plain, re.IGNORECASE):
+        raise ValueError(f"{_quote(text)} is not allowed; give a finite number")
+    match = NUMBER.fullmatch(plain) if len(plain) < 200 else None
+    if not match:
+        raise ValueError(f"{_quote(text)} is not a number; write one such as 64, -0.5 or 30e9")
+    sign, digits, exponent, unit = match.groups()
+    return Decimal(f"{sign}{_point_form(digits, text)}e{exponent or 0}"), unit.strip()
+
+
+def quantity(text: str, units: Units | None = None) -> float:
+    """A number in the first of `units`, which is also what a bare number means.
+
+    >>> quantity("0,1 THz", HERTZ), quantity("300cm", METRES), quantity("-.5")
+    (100000000000.0, 3.0, -0.5)
+    """
+    number, unit = split(text)
+    if unit:
+        if not units:
+            raise ValueError(f"{_quote(text)} must be a plain number, with nothing after it")
+        factors = {name.lower(): factor for name, factor in units.items()}
+        if unit.lower() not in factors:
+            raise ValueError(f"{_quote(text)} has an unknown unit; use {', '.join(list(units)[:8])}")
+        if unit in TRAPS:
+            raise ValueError(f"{_quote(text)} means {TRAPS[unit]}")
+        number *= factors[unit.lower()]
+    if not math.isfinite(value := float(number)):
+        raise ValueError(f"{_quote(text)} is too large; give a finite number")
+    return value
+
+
+def whole(text: str) -> int:
+    """A whole number, in decimal whatever it starts with.
+
+    >>> whole("064"), whole("64.0"), whole("1e3")
+    (64, 64, 1000)
+    """
+    quantity(text)
+    number, _ = split(text)
+    if number != number.to_integral_value():
+        raise ValueError(f"{_quote(text)} must be a whole number")
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip()):
+        raise ValueError(f"{_quote(text)} is ambiguous, since the point may mark thousands; write it without")
+    return int(number)
+
+
+def truth(text: str) -> bool:
+    """`true`, `yes`, `on` or `1`, and their opposites."""
+    word = text.strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"{_quote(text)} must be true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def split_list(text: str) -> list[str]:
+    """Items between semicolons or, if there are none, between commas. Brackets and quotes hold together."""
+    separator, items, depth, quote = ";" if ";" in text else ",", [""], 0, ""
+    for character in text:
+        if quote or (character in "\"'" and not items[-1].strip()):
+            quote = "" if character == quote else quote or character
+        else:
+            depth += (character in "[{") - (character in "]}")
+        if character == separator and not depth and not quote:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items if item.strip()]
+
+
+def expand_range(text: str) -> list[str]:
+    """MATLAB's `first:step:last` as its items, with any unit kept; any other text as itself.
+
+    >>> expand_range("10:10:30 GHz")
+    ['10 GHz', '20 GHz', '30 GHz']
+    """
+    try:
+        numbers, units = zip(*map(split, text.split(":")), strict=True)
+    except ValueError:
+        return [text]
+    if len(numbers) == 1:
+        return [text]
+    if len(numbers) != 3 or len({unit.lower() for unit in units if unit}) > 1:
+        raise ValueError(f"{_quote(text)} must be first:step:last in one unit, such as -10:5:30")
+    first, step, last = numbers
+    if not step or (last - first) / step < 0:
+        raise ValueError(f"{_quote(text)} never reaches {last}; the order is first:step:last")
+    if (last - first) / step >= MAX_GRID_POINTS:
+        raise ValueError(f"{_quote(text)} has more than the limit of {MAX_GRID_POINTS:,} points; use a larger step")
+    points = [first + n * step for n in range(int((last - first) / step) + 1)]
+    return [f"{point.normalize():f} {max(units)}".strip() for point in points]
+
+
+def grid(text: str, units: Units | None = None) -> list[float]:
+    """A list of numbers and ranges.
+
+    >>> grid("-10:5:0, 12 dB", DECIBELS)
+    [-10.0, -5.0, 0.0, 12.0]
+    """
+    items = [item for part in split_list(text.strip().strip("[]")) for item in expand_range(part)]
+    if not items:
+        raise ValueError("the list is empty; write one such as 0,4,8 or -10:5:30")
+    return [quantity(item, units) for item in items]
+
+
+def _point_form(digits: str, text: str) -> str:
+    """The digits with a decimal point, and without marks between thousands."""
+    digits = re.sub(r"[\s_'\u2019]", "", digits)
+    if re.fullmatch(r"\d*\.?\d*", digits):
+        return digits
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
+        either = f"{digits.replace(',', '')} or {digits.replace(',', '.')}"
+        raise ValueError(f"{_quote(text)} is ambiguous, since the comma may mark thousands; write {either}")
+    if re.fullmatch(r"\d*,\d+", digits):
+        return digits.replace(",", ".")
+    for mark, point in (",.", ".,"):
+        if re.fullmatch(rf"\d{{1,3}}([{mark}]\d{{3}})+([{point}]\d+)?", digits):
+            return digits.replace(mark, "").replace(point, ".")
+    raise ValueError(f"{_quote(text)} is not one number; check its commas and points")
+
+
+def _quote(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:37] + "...")

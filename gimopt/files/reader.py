@@ -1,0 +1,179 @@
+"""Reads a tree into typed objects, going on after an error so that one pass finds them all."""
+
+import dataclasses
+import inspect
+import re
+import types
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from gimopt.errors import InputError
+from gimopt.files.fields import LENIENT, Choice, Doubt
+from gimopt.files.quantities import split_list
+from gimopt.files.tree import Findings, Node, fold, suggestion
+from gimopt.plugins import registry
+
+BAD: Any = type("Bad", (), {"__getattr__": lambda self, name: self, "__repr__": lambda self: "BAD"})()
+"""Stands for a value whose error has been noted. Its attributes are `BAD` too."""
+
+SYNONYMS = {"lambda": "weight", "distance": "range", "theta": "angle", "snr": "ebn0_db", "snr_db": "ebn0_db"}
+
+
+class Section(BaseModel):
+    """A mapping in a settings file."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+
+class Option(NamedTuple):
+    """A key of a section, or an option of a part."""
+
+    name: str
+    annotation: Any
+    required: bool
+
+
+def good(*values: object) -> bool:
+    """Whether none of the values is `BAD`."""
+    return all(value is not BAD for value in values)
+
+
+@cache
+def options_of(kind: type) -> dict[str, Option]:
+    """The keys that a section or a part's constructor takes, by their folded names."""
+    if issubclass(kind, BaseModel):
+        hints = get_type_hints(kind, include_extras=True)
+        return {name: Option(name, hints[name], field.is_required()) for name, field in kind.model_fields.items()}
+    hints = get_type_hints(kind if dataclasses.is_dataclass(kind) else kind.__init__, include_extras=True)
+    options = {}
+    for name, parameter in inspect.signature(kind).parameters.items():
+        required = parameter.default is parameter.empty
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            guess = type(parameter.default) if type(parameter.default) in LENIENT else float
+            options[fold(name)] = Option(name, hints.get(name, guess), required)
+    return options
+
+
+class Reader:
+    """Errors go to `findings`, and `BAD` comes back in place of the value. Keys are dotted paths."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+
+    def fail(self, node: Node, key: str, message: str) -> Any:
+        """Note an error."""
+        self.findings.error(node.place, key, message)
+        return BAD
+
+    def build(self, make: Callable[..., Any], node: Node, key: str, /, *values: Any, **named: Any) -> Any:
+        """`make(*values, **named)` if they are all good. Its complaint is noted at the field that it names."""
+        if not good(*values, *named.values()):
+            return BAD
+        try:
+            return make(*values, **named)
+        except (ValueError, TypeError) as error:
+            field = error.key if isinstance(error, InputError) and error.key else ""
+            return self.fail(node.find(field), _join(key, field), str(error))
+
+    def read(self, annotation: Any, node: Node, key: str) -> Any:
+        """The value of `node` as an `annotation`."""
+        origin, arguments = get_origin(annotation), get_args(annotation)
+        if origin in (Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
+            inner = next(argument for argument in arguments if argument is not type(None))
+            return None if node.value is None else self.read(inner, node, key)
+        if origin is Annotated and isinstance(arguments[1], Choice):
+            return self.part(arguments[1], node, key)
+        if annotation is Node:
+            return node
+        if origin is list or (origin is tuple and arguments[1:] == (...,)):
+            return self._list(origin, arguments[0], node, key)
+        if origin is Literal and all(isinstance(argument, str) for argument in arguments):
+            known = {fold(argument): argument for argument in arguments}
+            word = fold(node.plain())
+            return (
+                known[word]
+                if word in known
+                else self.fail(node, key, f"unknown value '{word[:40]}'; {suggestion(word, known)}")
+            )
+        if isinstance(annotation, type) and (issubclass(annotation, BaseModel) or dataclasses.is_dataclass(annotation)):
+            return self.section(annotation, node, key)
+        return self._leaf(LENIENT.get(annotation, annotation), node, key)
+
+    def section(self, kind: type, node: Node, key: str, annotations: Mapping[str, Any] | None = None) -> Any:
+        """A `Section`, whose fields may be `BAD`, or any other class, built if all its options are good."""
+        options = options_of(kind)
+        if not isinstance(node.value, dict):
+            return self.fail(node, key, f"must be a mapping with the keys {', '.join(options)}")
+        values = {}
+        for name, child in node.value.items():
+            if name not in options:
+                if not (child.shared or name.startswith(("x_", "$"))):
+                    self.fail(child, _join(key, child.spelling[:60]), _unknown(name, options))
+            elif child.value is not None:
+                annotation = (annotations or {}).get(name, options[name].annotation)
+                values[options[name].name] = self.read(annotation, child, _join(key, name))
+        for name, option in options.items():
+            if option.required and option.name not in values:
+                values[option.name] = self.fail(node.find(name), _join(key, name), "is missing; add it, with a value")
+        if issubclass(kind, BaseModel):
+            return kind.model_construct(**values)
+        return self.build(kind, node, key, **values)
+
+    def part(self, choice: Choice, node: Node, key: str) -> Any:
+        """A registered part, given by its name alone or as a mapping with its options."""
+        named = node.entries.get(choice.chooser, node)
+        if not isinstance(named.value, str):
+            return self.fail(
+                named, key, f"needs `{choice.chooser}: NAME`; {suggestion('', registry.table(choice.role))}"
+            )
+        parts = {fold(name): part for name, part in registry.table(choice.role, fold(named.value)).items()}
+        if fold(named.value) not in parts:
+            cure = f"{suggestion(named.value, parts)} (a plug-in must be loaded first, with --plugin FILE)"
+            return self.fail(named, key, f"unknown {choice.chooser} '{named.value[:40]}'; {cure}")
+        return self.section(parts[fold(named.value)], node.without(choice.chooser), key)
+
+    def _list(self, kind: type, item: Any, node: Node, key: str) -> Any:
+        if isinstance(node.value, str) and not (isinstance(item, type) and issubclass(item, BaseModel)):
+            node = Node.of(split_list(node.value), node.place)
+        if not isinstance(node.value, list):
+            return self.fail(node, key, "must be a list: begin each item with '- ', or put them in [ ]")
+        items = kind(self.read(item, child, _join(key, str(index))) for index, child in enumerate(node.value))
+        return items if kind is list or good(*items) else BAD
+
+    def _leaf(self, annotation: Any, node: Node, key: str) -> Any:
+        try:
+            value = _adapter(annotation).validate_python(node.plain())
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            message = error["msg"].replace("Input should", "must") + f", not {str(node.plain())[:40]}"
+            return self.fail(node, key, str(error.get("ctx", {}).get("error", message)))
+        for marker in get_args(annotation):
+            if isinstance(marker, Doubt) and (doubt := marker.about(node.plain())):
+                self.findings.warn(node.place, key, doubt)
+        return value
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True))
+
+
+def _join(key: str, name: str) -> str:
+    return f"{key}.{name}".strip(".")
+
+
+def _unknown(name: str, options: Mapping[str, Option]) -> str:
+    if re.match(r"\d", name):
+        return "unknown key; inside { } a comma ends the value, so write a decimal point, or quote the number"
+    if ":" in name:
+        return "unknown key; put a space after the colon"
+    if SYNONYMS.get(name) in options:
+        return f"unknown key; did you mean '{SYNONYMS[name]}'?"
+    for parent, option in options.items():
+        for kind in (option.annotation, *get_args(option.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel) and name in kind.model_fields:
+                return f"unknown key here; it belongs under '{parent}', so check the indentation"
+    return f"unknown key; {suggestion(name, options)}"

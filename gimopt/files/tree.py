@@ -1,0 +1,167 @@
+"""A settings document as a tree whose every value is still text, and knows where it was written."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gimopt.errors import InputError, InputWarning
+
+MAX_REPORTED = 50
+# Keys that exclude each other: overriding one drops the other.
+RIVALS = {"ebn0_db": ("variance",), "variance": ("ebn0_db",)}
+# Keys that choose a part: overriding one with another choice drops the old part's options.
+CHOOSERS = ("backend", "rule", "model")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A line of a file, or a flag. Relative paths written there start from `folder`."""
+
+    source: str
+    line: int | None = None
+    folder: Path = Path()
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.line}" if self.line else self.source
+
+    def path(self, text: str) -> Path:
+        """The file that `text` names. Backslashes count as separators, so that files travel from Windows."""
+        return self.folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (Path's can raise)
+
+
+@dataclass(frozen=True)
+class Node:
+    """Text, nothing, a list or a mapping. `spelling` is its key as the user wrote it."""
+
+    value: str | list[Node] | dict[str, Node] | None
+    place: Place
+    spelling: str = ""
+    shared: bool = False  # an alias refers to it, so it may stand under a key of the user's own
+
+    @classmethod
+    def of(cls, value: Any, place: Place) -> Node:
+        """The tree of plain Python values."""
+        if isinstance(value, Node):
+            return value
+        if isinstance(value, Mapping):
+            return cls({fold(k): replace(cls.of(v, place), spelling=str(k)) for k, v in value.items()}, place)
+        if isinstance(value, list | tuple):
+            return cls([cls.of(item, place) for item in value], place)
+        return cls(None if value is None else str(value), place)
+
+    @property
+    def entries(self) -> dict[str, Node]:
+        """The mapping's entries; none if this is no mapping."""
+        return self.value if isinstance(self.value, dict) else {}
+
+    def find(self, key: str) -> Node:
+        """The node at a dotted key, or the nearest one above it."""
+        head, _, rest = key.partition(".")
+        if isinstance(self.value, list) and head.isdecimal() and int(head) < len(self.value):
+            return self.value[int(head)].find(rest)
+        return self.entries[fold(head)].find(rest) if fold(head) in self.entries else self
+
+    def without(self, *keys: str) -> Node:
+        """The mapping, less these keys."""
+        return replace(self, value={key: node for key, node in self.entries.items() if key not in keys})
+
+    def plain(self) -> Any:
+        """The tree as strings, lists and dicts."""
+        if isinstance(self.value, dict):
+            return {key: node.plain() for key, node in self.value.items()}
+        return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
+
+    def overridden(self, other: Node) -> Node:
+        """`other` laid over this tree: mappings merge, and anything else replaces."""
+        if not (isinstance(self.value, dict) and isinstance(other.value, dict)):
+            return other
+        mine, theirs = self.value, other.value
+        if any(k in theirs and k in mine and fold(theirs[k].value) != fold(mine[k].value) for k in CHOOSERS):
+            return other
+        dropped = {rival for key in theirs if theirs[key].value is not None for rival in RIVALS.get(key, ())}
+        merged = {key: node for key, node in mine.items() if key not in dropped}
+        merged |= {key: mine[key].overridden(node) if key in mine else node for key, node in theirs.items()}
+        return replace(self, value=merged)
+
+    def assigned(self, key: str, new: Node) -> Node:
+        """The tree with `new` laid over the dotted `key`. The index after a list's last appends."""
+        if not key:
+            return self.overridden(new)
+        head, _, rest = key.partition(".")
+        empty = Node(None, new.place)
+        if isinstance(self.value, list) or (self.value is None and head.isdecimal()):
+            items = list(self.value or [])
+            if not head.isdecimal() or int(head) > len(items):
+                raise InputError(
+                    f"{new.place}: '{head}' is no index of that list, which has {len(items)} items, counted from 0"
+                )
+            index = int(head)
+            items[index : index + 1] = [[*items, empty][index].assigned(rest, new)]
+            return replace(self, value=items)
+        if rest and fold(head) in self.entries:
+            return replace(self, value={**self.entries, fold(head): self.entries[fold(head)].assigned(rest, new)})
+        return self.overridden(Node({fold(head): replace(empty.assigned(rest, new), spelling=head)}, new.place))
+
+
+def fold(key: object) -> str:
+    """A key or a name in its one canonical spelling.
+
+    >>> fold(" Group-Size")
+    'group_size'
+    """
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    if close := difflib.get_close_matches(fold(wrong)[:80], names, n=1):
+        return f"did you mean '{close[0]}'?"
+    return f"use one of: {', '.join(names)}" if names else "none is known here"
+
+
+class Findings:
+    """Collects a document's errors, to report them all at once."""
+
+    def __init__(self) -> None:
+        self._errors: list[tuple[Place, str]] = []
+        self._included: set[str] = set()
+
+    def copy(self) -> Findings:
+        """Findings that begin with these."""
+        copy = Findings()
+        copy._errors = self._errors.copy()
+        return copy
+
+    def error(self, place: Place, key: str, message: str) -> None:
+        """Note an error at a dotted `key`."""
+        self._errors.append((place, f"{key}: {message}" if key else message))
+
+    def include(self, error: InputError, context: str = "") -> None:
+        """Note an error whose lines name their own places. Each is kept once, with its first `context`."""
+        for line in str(error).splitlines():
+            if line not in self._included:
+                self._included.add(line)
+                self.error(Place(""), "", line + context)
+
+    def warn(self, place: Place, key: str, message: str) -> None:
+        """Issue an `InputWarning`."""
+        warnings.warn(f"{place}: {key}: {message}", InputWarning, stacklevel=2)
+
+    def raise_any(self) -> None:
+        """Raise one `InputError` with a line for each error, in the order of the file."""
+        ordered = sorted(
+            dict.fromkeys(self._errors), key=lambda error: (not error[0].source, error[0].source, error[0].line or 0)
+        )
+        lines = [f"{place}: {message}" if place.source else message for place, message in ordered]
+        if len(lines) > MAX_REPORTED:
+            lines[MAX_REPORTED:] = [f"... and {len(lines) - MAX_REPORTED} more"]
+        if lines:
+            raise InputError("\n".join(lines))

@@ -1,0 +1,141 @@
+"""The paper's five baseline waveforms, as `docs/simulation.md` defines them."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import autograd.numpy as anp
+import numpy as np
+
+from gimopt.blocks.block import Kind
+from gimopt.blocks.fixed import Prescribed
+from gimopt.link.waveform import Waveform
+from gimopt.model.activation import first_patterns
+from gimopt.model.arrays import Array
+from gimopt.model.layout import Layout
+from gimopt.model.shape import GimShape, Noise
+from gimopt.model.sinr import Profiles
+from gimopt.problem.design import Design
+from gimopt.problem.distances import CommDistance, SensingDistance
+from gimopt.problem.problem import Problem
+from gimopt.problem.smoothing import soft_min, soft_min_slopes
+from gimopt.problem.term import Term
+
+SEQUENCE_SHARE = 0.2
+
+Arrangement = Callable[[Problem, Design], tuple[Array, Array]]
+
+
+def standard_table(shape: GimShape) -> Array:
+    """OFDM-IM's (Q, G): its look-up table for (4,2,4), and otherwise the first Q combinadic patterns."""
+    if (shape.group_size, shape.active, shape.patterns) == (4, 2, 4):
+        return np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1], [1, 0, 0, 1]])
+    # Combinadic order counts up with the last position most significant.
+    rest = range(shape.active - 1, shape.group_size)
+    codes = (sorted(itertools.combinations(range(last), shape.active - 1), key=lambda c: c[::-1]) for last in rest)
+    ordered = ((*head, last) for last, heads in zip(rest, codes, strict=True) for head in heads)
+    table = np.zeros((shape.patterns, shape.group_size), int)
+    np.put_along_axis(table, np.array(list(itertools.islice(ordered, shape.patterns))), 1, axis=1)
+    return table
+
+
+def contiguous(problem: Problem, design: Design) -> tuple[Array, Array]:
+    """Groups of adjacent subcarriers, and the standard table."""
+    return np.arange(problem.scene.band.subcarriers).reshape(problem.group_count, -1), standard_table(problem.gim)
+
+
+def interleaved(problem: Problem, design: Design) -> tuple[Array, Array]:
+    """Groups of every J-th subcarrier, and the standard table."""
+    return np.arange(problem.scene.band.subcarriers).reshape(-1, problem.group_count).T, standard_table(problem.gim)
+
+
+def lexicographic(problem: Problem, design: Design) -> tuple[Array, Array]:
+    """Adjacent subcarriers, ranked by the weakest user's SINR, and the patterns that favour the best."""
+    gim, (groups, _) = problem.gim, contiguous(problem, design)
+    ranks = np.argsort(-problem.profiles(design).comm.min(axis=0)[groups], axis=1, kind="stable")
+    return np.take_along_axis(groups, ranks, axis=1), first_patterns(gim.group_size, gim.active, gim.patterns)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A scheme: its rule for the GIM configuration, and how its waveform departs from plain GIM."""
+
+    name: str
+    arrangement: Arrangement
+    plain_ofdm: bool = False
+    sequence_share: float = 0.0
+    repeats: bool = False
+
+    def problem(self, joint: Problem) -> Problem:
+        """The joint design's scene and weight under this scheme's shape, at the same Eb/N0."""
+        ebn0_db = 10 * np.log10(joint.scene.transmit * joint.gim.bit_energy / joint.noise_variance)
+        gim = GimShape(1, 1, 1, joint.gim.modulation) if self.plain_ofdm else joint.gim
+        return replace(joint, gim=gim, noise=Noise(ebn0_db=float(ebn0_db)))
+
+    def design_problem(self, joint: Problem) -> Problem:
+        """What the scheme's own beams maximise. A sequence lights every subcarrier, at the data's expense."""
+        problem, share = self.problem(joint), self.sequence_share
+        if not share:
+            return problem
+        sensing, lit = problem.sensing, problem.group_count * problem.gim.active
+        terms = [
+            CommDistance(problem.comm.weight, problem.comm.unit * (1 - share)),
+            SensingDistance(sensing.weight * (1 - share), sensing.unit * (1 - share)),
+            *([MeanEcho(sensing.weight * share, sensing.unit * (1 - share) / lit)] if sensing.weight else []),
+        ]
+        return replace(
+            problem, noise=Noise(variance=problem.noise_variance / (1 - share)), terms=[*terms, *problem.extra_terms]
+        )
+
+    def arranged(self, problem: Problem, design: Design) -> Design:
+        """The design's beams under this scheme's GIM configuration."""
+        groups, table = self.arrangement(problem, design)
+        return design.with_gim(groups, np.broadcast_to(table, (len(groups), *table.shape)))
+
+    def waveform(self, joint: Problem, beams: Design) -> Waveform:
+        """The scheme's transmission through the given design's beams."""
+        problem = self.problem(joint)
+        observations = max(1, round(joint.gim.group_size / joint.gim.active)) if self.repeats else 1
+        return Waveform(problem, self.arranged(problem, beams), self.sequence_share, observations)
+
+
+BASELINES = (
+    Baseline("OFDM", contiguous, plain_ofdm=True),
+    Baseline("OFDM-IM", contiguous),
+    Baseline("MO-IM-OFDM", interleaved, repeats=True),
+    Baseline("LC-GIM", lexicographic),
+    Baseline("S-IM-OFDM", contiguous, sequence_share=SEQUENCE_SHARE),
+)
+
+
+@dataclass(frozen=True)
+class Arranged(Prescribed):
+    """A GIM block that holds every design to a baseline's rule."""
+
+    name: ClassVar[str] = "baseline"
+    kind: ClassVar[Kind] = "gim"
+
+    baseline: Baseline
+
+    def conform(self, problem: Problem, design: Design) -> Design:
+        return self.baseline.arranged(problem, design)
+
+
+@dataclass(frozen=True)
+class MeanEcho(Term):
+    """The worst target's mean sensing SINR, over `reference`: what a sequence on every subcarrier adds."""
+
+    name: ClassVar[str] = "mean_echo"
+    reference: float = 1.0
+
+    def value(self, profiles: Profiles, layout: Layout) -> float:
+        return float(profiles.sensing.mean(axis=1).min()) / self.reference
+
+    def smooth(self, profiles: Profiles, layout: Layout, mu: float) -> float:
+        return soft_min(anp.mean(profiles.sensing, axis=1) / self.reference, mu)  # type: ignore[return-value]
+
+    def slopes(self, profiles: Profiles, layout: Layout, mu: float) -> tuple[float, Profiles]:
+        value, shares = soft_min_slopes(profiles.sensing.mean(axis=1, keepdims=True) / self.reference, mu)
+        sensing = np.broadcast_to(shares / (self.reference * layout.groups.size), profiles.sensing.shape)
+        return value, Profiles(np.zeros_like(profiles.comm), sensing)

@@ -1,0 +1,132 @@
+"""Monte-Carlo bit error rates through the real multiuser signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gimopt.errors import require, require_count
+from gimopt.link.detectors import Detector, detect
+from gimopt.link.intervals import clustered
+from gimopt.link.union import union_bound
+from gimopt.link.waveform import Frames, Waveform
+from gimopt.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Rate:
+    """`errors` in `bits`, with a 95% interval. With no errors, `ber` is the interval's upper end, not 0."""
+
+    ber: float
+    errors: int
+    bits: int
+    low: float
+    high: float
+    upper_limit: bool
+
+
+@dataclass(frozen=True)
+class BerPoint(Rate):
+    """The rate over all users at one Eb/N0, with each user's, and that of the index and the symbol bits.
+
+    `index` is None if there are no index bits, and `union_bound` if there are too many patterns to pair.
+    """
+
+    ebn0_db: float
+    union_bound: float | None
+    index: Rate | None
+    symbol: Rate
+    users: tuple[Rate, ...]
+
+
+@dataclass(frozen=True)
+class BerBudget:
+    """A point ends after `min_errors` errors or `max_bits` bits, whichever comes first."""
+
+    min_errors: int = 300
+    max_bits: int = 20_000_000
+    detector: Detector = "ml"
+
+    def __post_init__(self) -> None:
+        require_count(self.min_errors, "min_errors")
+        require_count(self.max_bits, "max_bits")
+        require(self.detector in ("ml", "llr"), f"the detector is ml or llr, not {self.detector!r}", "detector")
+
+
+def ber_point(waveform: Waveform, ebn0_db: float, budget: BerBudget, rng: np.random.Generator) -> BerPoint:
+    """Simulate whole frames, at least one, until the budget ends."""
+    gim, users = waveform.problem.gim, len(waveform.problem.scene.users)
+    groups, link = len(waveform.design.groups), Link(waveform, waveform.noise(ebn0_db))
+    # Rows: all bits, index bits, symbol bits, then each user's. Columns: errors, and their squares by group.
+    tally, sent = np.zeros((3 + users, 2), np.int64), 0
+    for count in waveform.chunks(max(1, budget.max_bits // (groups * users * gim.bits_per_group))):
+        frames = waveform.draw(count, rng)
+        index, labels = detect(
+            link.receive(frames, rng), link.amplitude, waveform.design.patterns, gim.constellation, budget.detector
+        )
+        in_index, in_symbols = bit_errors(waveform.design.patterns, frames, index, labels)
+        both = in_index + in_symbols
+        # Users hear each other, so their errors in one group and frame count as one burst.
+        for row, errors in zip(
+            tally, (both.sum(1), in_index.sum(1), in_symbols.sum(1), *both.swapaxes(0, 1)), strict=True
+        ):
+            row += errors.sum(), np.vdot(errors, errors)
+        sent += groups * count
+        if tally[0, 0] >= budget.min_errors:
+            break
+
+    def rate(row: int, bits: int, streams: int) -> Rate:
+        (errors, squares), total = tally[row].tolist(), sent * streams * bits
+        low, high = clustered(errors, squares, total, bits)
+        return Rate(errors / total if errors else high, errors, total, low, high, not errors)
+
+    return BerPoint(
+        **vars(rate(0, gim.bits_per_group, users)),
+        ebn0_db=float(ebn0_db),
+        union_bound=union_bound(waveform, waveform.noise(ebn0_db)),
+        index=rate(1, gim.index_bits, users) if gim.index_bits else None,
+        symbol=rate(2, gim.bits_per_group - gim.index_bits, users),
+        users=tuple(rate(3 + k, gim.bits_per_group, 1) for k in range(users)),
+    )
+
+
+class Link:
+    """The channel as each user sees it, after undoing its own phase and scaling the disturbance to 1."""
+
+    def __init__(self, waveform: Waveform, noise: float) -> None:
+        own, spread = waveform.coupling.diagonal(axis1=2, axis2=3), np.sqrt(waveform.disturbance(noise))
+        mixing = waveform.coupling * (np.sqrt(waveform.boost) * np.exp(-1j * np.angle(own)) / spread)[..., None]
+        # Under BPSK the imaginary part holds nothing that a detector uses.
+        self.real = len(waveform.problem.gim.constellation.points) == 2
+        self.mixing = (
+            np.ascontiguousarray(mixing.real, np.float32) if self.real else np.ascontiguousarray(mixing, np.complex64)
+        )
+        self.amplitude = np.sqrt(waveform.snr(noise))[..., None].astype(np.float32)
+        self.deviation = (np.sqrt(noise / 2) / spread)[..., None].astype(np.float32)
+
+    def receive(self, frames: Frames, rng: np.random.Generator) -> Array:
+        """(J, G, K_c, F): every stream through its true channel, plus noise."""
+        received = self.mixing @ frames.symbols
+        parts = received.view(np.float32)
+        parts += self.deviation * rng.standard_normal(parts.shape, np.float32)
+        return received
+
+
+def bit_errors(patterns: Array, sent: Frames, index: Array, labels: Array) -> tuple[Array, Array]:
+    """Errors (J, K_c, F) in the index bits, and in the symbol bits, which fill active columns from the left."""
+    in_symbols = (np.bitwise_count(labels ^ sent.labels) * sent.active).sum(axis=1, dtype=np.int64)
+    j, k, f = np.nonzero(index != sent.rows)
+    if len(j):
+        meant = sent.labels[j, :, k, f][sent.active[j, :, k, f]]
+        read = labels[j, :, k, f][patterns[j, index[j, k, f]].view(bool)]
+        in_symbols[j, k, f] = np.bitwise_count(meant ^ read).reshape(len(j), -1).sum(axis=1)
+    return np.bitwise_count(index ^ sent.rows).astype(np.int64), in_symbols
+
+
+def ber_grid(waveform: Waveform) -> list[float]:
+    """Eb/N0 values in dB, from where the curve starts to fall to where it is near 1e-6 or has flattened."""
+    points = waveform.problem.gim.constellation
+    used = waveform.design.patterns.any(axis=1)
+    snr_db = 10 * np.log10(np.maximum(waveform.snr(waveform.noise(-200.0))[used], 1e-60)) + 200  # free of interference
+    first = 2 * np.floor((-3 - np.median(snr_db)) / 2)
+    last = 10 * np.log10(45 / min(points.least_distance, 2 * points.least_energy)) - snr_db.min()
+    return np.arange(first, np.clip(last, first + 12, first + 50) + 2, 2).clip(-300, 300).tolist()

@@ -1,0 +1,1 @@
+"""Plug-ins: the names that files can use, and the checks for authors."""

@@ -1,0 +1,177 @@
+"""Figures of BER and detection: for one design, and for the comparison of schemes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gimopt.link.ber import BerPoint, Rate
+from gimopt.link.sensing import ROC_GRID, AucPoint, Detection
+from gimopt.link.simulation import Simulation
+from gimopt.report.chart import COLUMN, Chart, canvas, literal, pen
+from gimopt.study.comparison import TRADE_OFF_DB, Beams, Comparison
+
+EBN0 = "$E_b/N_0$ (dB)"
+MAX_USERS_DRAWN = 6
+LIMITS = " Bars are 95% intervals, and an arrow is the upper limit of a point without errors."
+
+
+def simulation_charts(simulation: Simulation) -> list[Chart]:
+    """BER and, if there are targets, AUC and ROC."""
+    return [_design_ber(simulation), *([_design_auc(simulation), _design_roc(simulation)] if simulation.auc else [])]
+
+
+def comparison_charts(comparison: Comparison, beams: Beams) -> list[Chart]:
+    """The paper's three figures, with the baselines under these beams."""
+    schemes, suffix = comparison.under(beams), "" if beams == comparison.beams[0] else f"_{beams}"
+    (ber, ber_axes), (auc, auc_axes), (trade, trade_axes) = (
+        _plot(EBN0, "BER"),
+        _plot(EBN0, "AUC"),
+        _plot("AUC", "BER"),
+    )
+    ber_rows, auc_rows, trade_rows = [], [], []
+    for n, scheme in enumerate(schemes):
+        name = {"scheme": scheme.name}
+        _draw_ber(ber_axes, scheme.ber, scheme.ber, scheme.name, markevery=(n % 2, 2), zorder=3 if n else 4, **pen(n))
+        auc_axes.plot(
+            _grid(scheme.auc), [point.auc for point in scheme.auc], label=scheme.name, markevery=(n % 2, 2), **pen(n)
+        )
+        rate, detection = (points[_grid(points).index(TRADE_OFF_DB)] for points in (scheme.ber, scheme.auc))
+        look = pen(n) | {"linestyle": "", "markersize": 6}
+        trade_axes.errorbar(
+            [detection.auc],
+            [rate.ber],
+            0.4 * rate.ber * rate.upper_limit,
+            uplims=rate.upper_limit,
+            label=scheme.name,
+            **look,
+        )
+        ber_rows += [name | _rate_row(point, point) | {"union_bound": point.union_bound} for point in scheme.ber]
+        auc_rows += [name | _auc_row(point, point) for point in scheme.auc]
+        trade_rows.append(
+            name | _rate_row(rate, rate) | {"auc": detection.auc, "auc_low": detection.low, "auc_high": detection.high}
+        )
+    passed = [db for scheme in schemes if (db := scheme.required_ebn0_db(1e-5)) is not None]
+    ber_axes.set(
+        ylim=(3e-6, 0.7),
+        xlim=(
+            min(scheme.ber[0].ebn0_db for scheme in schemes),
+            min(max(passed), min(passed) + 10) + 2 if passed else None,
+        ),
+    )
+    trade_axes.set_yscale("log")
+    setting = f"baselines under {beams} beams"
+    echo = f"Echo loss {comparison.echo_loss_db:g} dB."
+    return [
+        Chart(
+            f"ber{suffix}",
+            f"BER with {comparison.detector.upper()} detection; {setting}.{LIMITS}",
+            _legend(ber),
+            ber_rows,
+        ),
+        Chart(f"auc{suffix}", f"Mean AUC; {setting}. {echo}", _legend(auc), auc_rows),
+        Chart(
+            f"tradeoff{suffix}",
+            f"The trade-off at {TRADE_OFF_DB:g} dB, better to the lower right; {setting}. {echo}",
+            _legend(trade),
+            trade_rows,
+        ),
+    ]
+
+
+def _design_ber(simulation: Simulation) -> Chart:
+    points, (figure, axes) = simulation.ber, _plot(EBN0, "BER")
+    series: dict[str, Sequence[Any]] = {"all bits": points}
+    if points[0].index:
+        series |= {"index bits": [point.index for point in points], "symbol bits": [point.symbol for point in points]}
+    rows = [
+        {"series": name} | _rate_row(p, rate)
+        for name, rates in series.items()
+        for p, rate in zip(points, rates, strict=True)
+    ]
+    for n, (name, rates) in enumerate(series.items()):
+        _draw_ber(axes, points, rates, name, **pen(n))
+    for k, name in enumerate(simulation.links[: len(points[0].users)]):
+        rates = [point.users[k] for point in points]
+        rows += [{"series": name} | _rate_row(point, rate) for point, rate in zip(points, rates, strict=True)]
+        if 1 < len(points[0].users) <= MAX_USERS_DRAWN:
+            _draw_ber(axes, points, rates, literal(name, f"user {k}", 20), **pen(len(series) + k))
+    if points[0].union_bound is not None:
+        limits = axes.get_ylim()
+        axes.plot(_grid(points), [point.union_bound for point in points], color="0.5", label="union bound")
+        axes.set_ylim(limits[0], 1)
+        rows += [{"series": "union bound", "ebn0_db": point.ebn0_db, "ber": point.union_bound} for point in points]
+    return Chart("ber", f"BER with {simulation.detector.upper()} detection.{LIMITS}", _legend(figure), rows)
+
+
+def _design_auc(simulation: Simulation) -> Chart:
+    points, (figure, axes) = simulation.auc, _plot(EBN0, "Probability")
+    titles = {"auc": "AUC, simulated", "theory": r"$\Phi(\sqrt{d})$", "worst_pattern": "AUC, worst pattern"}
+    for n, (key, title) in enumerate((titles | {"pd": f"detection at $P_{{fa}}$ = {points[0].pfa:g}"}).items()):
+        look = pen(n) | ({"linestyle": ""} if key == "auc" else {} if key == "pd" else {"marker": ""})
+        axes.plot(_grid(points), [getattr(point, key) for point in points], label=title, **look)
+    rows = [{"series": "mean"} | _auc_row(point, point) for point in points]
+    for u, name in enumerate(simulation.links[-len(points[0].targets) :]):
+        rows += [{"series": name} | _auc_row(point, point.targets[u]) for point in points]
+    return Chart(
+        "auc", f"Detection, averaged over targets. Echo loss {simulation.echo_loss_db:g} dB.", _legend(figure), rows
+    )
+
+
+def _design_roc(simulation: Simulation) -> Chart:
+    figure, axes = _plot("False-alarm probability", "Detection probability")
+    nearest = {
+        int(np.argmin([abs(point.auc - auc) for point in simulation.auc])) for auc in (0.6, 0.75, 0.9, 0.97, 0.997)
+    }
+    for n, point in enumerate(simulation.auc[index] for index in sorted(nearest)):
+        axes.semilogx(ROC_GRID, point.roc, label=f"{point.ebn0_db:g} dB", markevery=3, **pen(n))
+    rows = [
+        {"ebn0_db": p.ebn0_db, "pfa": pfa, "pd": pd}
+        for p in simulation.auc
+        for pfa, pd in zip(ROC_GRID.tolist(), p.roc, strict=True)
+    ]
+    return Chart("roc", "The ROC, averaged over targets.", _legend(figure, columns=3), rows)
+
+
+def _plot(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = canvas(COLUMN, 3.4)
+    return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
+
+
+def _legend(figure: Figure, columns: int = 2) -> Figure:
+    figure.legend(loc="outside lower center", ncols=columns)
+    return figure
+
+
+def _grid(points: Sequence[BerPoint] | Sequence[AucPoint]) -> list[float]:
+    return [point.ebn0_db for point in points]
+
+
+def _draw_ber(axes: Axes, points: Sequence[BerPoint], rates: Sequence[Rate], name: str, **look: Any) -> None:
+    x, (ber, low, high) = (np.array(_grid(points)), np.array([(rate.ber, rate.low, rate.high) for rate in rates]).T)
+    seen = np.array([not rate.upper_limit for rate in rates])
+    axes.set_yscale("log")
+    axes.plot(x[seen], ber[seen], label=name, **look)
+    axes.vlines(x[seen], low[seen], high[seen], color=look["color"], linewidth=0.6)
+    if not seen.all():
+        axes.errorbar(
+            x[~seen],
+            ber[~seen],
+            0.4 * ber[~seen],
+            uplims=True,
+            fmt="_",
+            color=look["color"],
+            linewidth=0.6,
+            capsize=1.5,
+        )
+
+
+def _rate_row(point: BerPoint, rate: Rate) -> dict[str, Any]:
+    return {"ebn0_db": point.ebn0_db, **{key: getattr(rate, key) for key in Rate.__dataclass_fields__}}
+
+
+def _auc_row(point: AucPoint, detection: Detection) -> dict[str, Any]:
+    values = {key: getattr(detection, key) for key in Detection.__dataclass_fields__ if key != "roc"}
+    return {"ebn0_db": point.ebn0_db, **values, "pfa": point.pfa}

@@ -1,0 +1,122 @@
+"""The tables that pages, files and the terminal share. Nothing here needs Matplotlib."""
+
+from gimopt.bounds.certificate import Certificate
+from gimopt.files.describe import describe_links
+from gimopt.files.tables import Rows
+from gimopt.link.ber import Rate
+from gimopt.link.simulation import Simulation
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.search.result import Result
+from gimopt.study.comparison import TARGET_BERS, Comparison
+from gimopt.study.front import Front
+
+STOPS = {
+    "converged": "it converged",
+    "max_rounds": "it ran all its rounds",
+    "budget": "it spent its budget of starts and rounds",
+    "time_limit": "the time limit",
+    "interrupted": "interrupted",
+    "failed": "a back end failed on every update",
+}
+
+
+def result_facts(result: Result) -> dict[str, str]:
+    """The headline of a solve."""
+    extras = result.problem.evaluate(result.design).terms
+    return {
+        **{key: f"{getattr(result, key):.6g}" for key in ("objective", "eta_c", "eta_s")},
+        **{name: f"{value:.6g}" for name, value in extras.items()},
+        "solver": f"{result.solver.name} ({result.solver.beamforming.name}, {result.solver.gim.name}), seed {result.seed}",
+        "stopped": f"after {result.seconds:.1f} s: {STOPS[result.stop_reason]}",
+    }
+
+
+def certificate_facts(certificate: Certificate) -> dict[str, str]:
+    """The bound, the gap and the bounds block by block."""
+    facts = {"upper bound": f"{certificate.upper_bound:.6g} ({certificate.method})"}
+    if certificate.gap_percent is not None:
+        facts["gap"] = f"{certificate.objective:.6g} is at most {certificate.gap_percent:.2f}% below the optimum"
+    if certificate.floors_ruled_out:
+        facts["floors"] = "ruled out: no design can meet them"
+    return facts | {
+        f"changing only {name.replace('_', ' ')}": f"at most {value:.6g}" for name, value in certificate.blocks.items()
+    }
+
+
+def link_rows(problem: Problem, design: Design) -> Rows:
+    """Each link's loss against its ideal beam."""
+    links = describe_links(problem, design)
+    return [{"link": link["name"], "loss against the ideal beam (dB)": f"{link['loss_db']:.1f}"} for link in links]
+
+
+def ber_rows(simulation: Simulation) -> Rows:
+    """A row for each Eb/N0. A rate without errors shows as its upper limit."""
+
+    def text(rate: Rate | None) -> str | None:
+        return f"{'<' * rate.upper_limit}{rate.ber:.2e}" if rate else None
+
+    return [
+        {
+            "Eb/N0": point.ebn0_db,
+            "BER": text(point),
+            "95% interval": f"{point.low:.1e} to {point.high:.1e}",
+            "errors": point.errors,
+            "bits": point.bits,
+            "union bound": None if point.union_bound is None else f"{point.union_bound:.2e}",
+            "index": text(point.index),
+            "symbol": text(point.symbol),
+            **{f"{name} ": text(rate) for name, rate in zip(simulation.links, point.users, strict=False)},
+        }
+        for point in simulation.ber
+    ]
+
+
+def auc_rows(simulation: Simulation) -> Rows:
+    """A row for each Eb/N0, averaged over targets."""
+    return [
+        {
+            "Eb/N0": point.ebn0_db,
+            "AUC": f"{point.auc:.4f}",
+            "95% interval": f"{point.low:.4f} to {point.high:.4f}",
+            "Phi(sqrt(d))": f"{point.theory:.4f}",
+            "worst pattern": f"{point.worst_pattern:.4f}",
+            f"Pd at Pfa {point.pfa:g}": f"{point.pd:.4f}",
+        }
+        for point in simulation.auc
+    ]
+
+
+def comparison_rows(comparison: Comparison) -> Rows:
+    """For each scheme, its rate and the Eb/N0 that it needs; None where the BER was not reached."""
+    return [
+        {
+            "scheme": scheme.name,
+            "beams": scheme.beams or "own",
+            "bits_per_subcarrier": scheme.waveform.bits_per_subcarrier,
+            **{f"ebn0_db_at_{ber:.0e}".replace("e-0", "e-"): scheme.required_ebn0_db(ber) for ber in TARGET_BERS},
+            "simulated_to_db": scheme.ber[-1].ebn0_db,
+        }
+        for scheme in sorted(comparison.schemes, key=lambda s: comparison.beams.index(s.beams) if s.beams else -1)
+    ]
+
+
+def front_rows(front: Front) -> Rows:
+    """Every design of the study, by rising `eta_c`."""
+    best = front.points
+    return [
+        {
+            "eta_c": result.eta_c,
+            "eta_s": result.eta_s,
+            "weight": result.problem.comm.weight,
+            "floor": result.problem.floors.eta_c or None,
+            "on_front": result in best,
+            "design": f"designs/{n:02d}.npz",
+        }
+        for n, result in enumerate(front_results(front))
+    ]
+
+
+def front_results(front: Front) -> list[Result]:
+    """The results, in the order of `front_rows`."""
+    return sorted([*front.floors, *front.weighted], key=lambda result: result.eta_c)

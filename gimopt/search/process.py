@@ -1,0 +1,118 @@
+"""One worker process, spawned afresh on every platform, and the rules that keep cores from being oversubscribed."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gimopt.errors import require_count, require_number
+
+MAX_JOBS = 1024
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+_function: Callable[[Any], Any]  # in a worker: what it applies to each task
+_cancel: Any = None  # in a worker: the event that asks it to wind up
+
+
+def cancelled() -> bool:
+    """In a worker process: whether it has been asked to return what it has."""
+    return _cancel is not None and _cancel.is_set()
+
+
+def job_count(jobs: int | None, most: int = MAX_JOBS) -> int:
+    """`jobs` or, if that is None, the cores that this process may use, up to `most`."""
+    if jobs is None:
+        from loky import cpu_count
+
+        return min(int(cpu_count()), most)
+    require_count(jobs, "jobs")
+    require_number(jobs, "jobs", 1, MAX_JOBS)
+    return jobs
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep BLAS on one thread: no oversubscription, and the same rounding in every process."""
+    import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
+class Process:
+    """Applies a function, given as pickled bytes, to one task at a time. It starts in the background."""
+
+    def __init__(self, function: bytes) -> None:
+        from loky import ProcessPoolExecutor
+        from loky.backend import get_context
+
+        context = get_context("loky")
+        self._event = context.Event()
+        self._executor = ProcessPoolExecutor(
+            1,
+            context=context,
+            initializer=_prepare,
+            initargs=(self._event, os.getpid()),
+            env=dict.fromkeys(THREAD_VARIABLES, "1"),
+        )
+        with _interrupts_held():
+            self._ready = self._executor.submit(_install, function)
+
+    def wait(self) -> None:
+        """Return once the process can take a task."""
+        self._ready.result()
+
+    def __call__(self, task: Any) -> Any:
+        """The function's answer. Raises what it raised, or a `RuntimeError` if the process died."""
+        self.wait()
+        return self._executor.submit(_apply, task).result()
+
+    def cancel(self) -> None:
+        """Make `cancelled()` true in the process."""
+        self._event.set()
+
+    def close(self) -> None:
+        """End the process at once."""
+        self._executor.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A child inherits the blocked signal, so a Ctrl-C while it starts prints no traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def _prepare(event: Any, parent: int) -> None:
+    global _cancel
+    _cancel = event
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Windows keeps reporting a dead parent's number
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _follow(parent: int) -> None:
+    """Leave when the parent is killed outright, which gives it no chance to stop its workers."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _install(function: bytes) -> None:
+    global _function
+    _function = pickle.loads(function)
+
+
+def _apply(task: Any) -> Any:
+    return _function(task)

@@ -1,0 +1,1 @@
+"""Studies: one solve, sweeps, trade-off fronts and the comparison with baselines."""
