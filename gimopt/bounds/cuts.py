@@ -68,7 +68,7 @@ def fewest_used(shape: GimShape) -> int:
 
 @cache
 def least_total(shape: GimShape) -> tuple[float, bool]:
-    """The least total SINR with which a group reaches a distance of 1, and whether every set has an index error that binds.
+    """The least total SINR with which a group reaches a distance of 1, and whether every set has neighbours.
 
     Each used subcarrier needs 1/d2. Under BPSK two neighbours need 1 together, which costs a further half
     of the fractional vertex cover of the graph of neighbours, equal to its fractional matching.

@@ -21,6 +21,7 @@ def command(
         ui.answer = describe_problem(task) | {"solver": describe_solver(task.solver)}
         ui.say(settings_yaml(task, task.solver).rstrip())
         ui.say(
-            f"# Valid: {task.group_count} groups of {task.gim.bits_per_group} bits, noise variance {task.noise_variance:.6g}, "
+            f"# Valid: {task.group_count} groups of {task.gim.bits_per_group} bits, "
+            f"noise variance {task.noise_variance:.6g}, "
             f"reference distances {task.comm.unit:.6g} and {task.sensing.unit:.6g}."
         )

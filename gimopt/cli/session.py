@@ -15,7 +15,7 @@ from typing import Any
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 import gimopt
@@ -48,7 +48,7 @@ class Session:
 
     def table(self, rows: Rows) -> None:
         """Print a table at its full width, so that no number is cut short."""
-        table = Table(*map(Text, columns(rows)), box=None, pad_edge=False)
+        table = Table(*(Column(Text(key)) for key in columns(rows)), box=None, pad_edge=False)
         for row in rows:
             table.add_row(*(Text(cell(row.get(key))) for key in columns(rows)))
         Console(width=1000, quiet=self._out.quiet).print(table)

@@ -109,8 +109,8 @@ def versions() -> dict[str, str]:
 
 def _step(step: Step) -> dict[str, Any]:
     always = {"block": step.block, "accepted": step.accepted, "objective": step.objective, "outcome": step.outcome}
-    sometimes = {key: getattr(step, key) for key in ("proposed", "shortfall", "message", "details")}
-    return always | {key: value for key, value in sometimes.items() if value}
+    sometimes = {key: getattr(step, key) for key in ("shortfall", "message", "details") if getattr(step, key)}
+    return always | {"proposed": step.proposed} | sometimes
 
 
 def _link(link: User | Target) -> dict[str, Any]:

@@ -104,6 +104,8 @@ class _Builder:
                     require(not several, f"{node.place}: a second document begins here; keep one in a file")
                     root = root if node.value is None else node
         except yaml.MarkedYAMLError as error:
+            if "nesting depth" in str(error.problem):  # the parser looks ahead, and has a higher limit of its own
+                self._grow(self._at(error.problem_mark), 0, MAX_DEPTH + 1)
             begun = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
             raise InputError(
                 f"{self._at(error.problem_mark)}: not valid YAML: {error.problem}{begun}; "

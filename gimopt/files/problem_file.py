@@ -53,7 +53,9 @@ class ProblemFile:
         solver_overrides = []
         for key, value in overrides:
             head, _, rest = key.partition(".")
-            if fold(head) != "solver":
+            if fold(head) == "extends":
+                findings.error(value.place, "", "cannot be overridden; write a file that extends the other")
+            elif fold(head) != "solver":
                 tree = tree.assigned(key, value)
             elif rest:
                 solver_overrides.append((rest, value))

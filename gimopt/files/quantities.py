@@ -67,10 +67,10 @@ def whole(text: str) -> int:
     """
     quantity(text)
     number, _ = split(text)
-    if number != number.to_integral_value():
-        raise ValueError(f"{_quote(text)} must be a whole number")
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip()):
         raise ValueError(f"{_quote(text)} is ambiguous, since the point may mark thousands; write it without")
+    if number != number.to_integral_value():
+        raise ValueError(f"{_quote(text)} must be a whole number")
     return int(number)
 
 

@@ -1,6 +1,5 @@
 """The two terms of P0: the normalised worst-case distances `eta_c` and `eta_s`."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -57,10 +56,6 @@ class CommDistance(_Distance):
         distances = layout.errors(sinr.reshape(-1, subcarriers)).reshape(users, size, -1)
         return fast_soft_min(distances, mu / self.unit, (0, 2)) / self.unit
 
-    def gap(self, users: int, layout: Layout, mu: float) -> float:
-        """The most by which `smooth` can fall short of `value`."""
-        return math.log(users * layout.errors.count) / mu
-
 
 @dataclass(frozen=True)
 class SensingDistance(_Distance):
@@ -114,10 +109,6 @@ class SensingDistance(_Distance):
         groups, sharpness = len(layout.groups), mu / self.unit
         sums = layout.activations(sinr.reshape(-1, subcarriers)).reshape(targets, size, -1, groups)
         return fast_soft_min(fast_soft_min(sums, sharpness * groups, 2).sum(axis=2), sharpness, 0) / self.unit
-
-    def gap(self, targets: int, layout: Layout, mu: float) -> float:
-        """The most by which `smooth` can fall short of `value`."""
-        return math.log(targets * layout.shape.patterns) / mu
 
 
 def weighted_sum(weight: float) -> tuple[Term, ...]:

@@ -75,8 +75,9 @@ def canvas(width: float, height: float) -> Figure:
 
 def pen(index: int, **changes: Any) -> dict[str, Any]:
     """The look of the index-th series: marker and dashes tell them apart without the colour."""
-    look = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
-    return {**look, "linestyle": DASHES[index % len(DASHES)], "markerfacecolor": "none" if index else look["color"]}
+    colour, marker, dashes = (options[index % len(options)] for options in (COLOURS, MARKERS, DASHES))
+    look = {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none" if index else colour}
+    return look | changes
 
 
 def literal(text: str, fallback: str | None = None, most: int = 40) -> str:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from gimopt.link.ber import BerPoint, Rate
 from gimopt.link.sensing import ROC_GRID, AucPoint, Detection
 from gimopt.link.simulation import Simulation
+from gimopt.model.arrays import Array
 from gimopt.report.chart import COLUMN, Chart, canvas, literal, pen
 from gimopt.study.comparison import TRADE_OFF_DB, Beams, Comparison
 
@@ -38,16 +39,11 @@ def comparison_charts(comparison: Comparison, beams: Beams) -> list[Chart]:
         auc_axes.plot(
             _grid(scheme.auc), [point.auc for point in scheme.auc], label=scheme.name, markevery=(n % 2, 2), **pen(n)
         )
-        rate, detection = (points[_grid(points).index(TRADE_OFF_DB)] for points in (scheme.ber, scheme.auc))
-        look = pen(n) | {"linestyle": "", "markersize": 6}
-        trade_axes.errorbar(
-            [detection.auc],
-            [rate.ber],
-            0.4 * rate.ber * rate.upper_limit,
-            uplims=rate.upper_limit,
-            label=scheme.name,
-            **look,
-        )
+        rate = scheme.ber[_grid(scheme.ber).index(TRADE_OFF_DB)]
+        detection = scheme.auc[_grid(scheme.auc).index(TRADE_OFF_DB)]
+        trade_axes.plot(detection.auc, rate.ber, label=scheme.name, **pen(n, linestyle="", markersize=6))
+        if rate.upper_limit:
+            _draw_limits(trade_axes, np.array([detection.auc]), np.array([rate.ber]), pen(n)["color"])
         ber_rows += [name | _rate_row(point, point) | {"union_bound": point.union_bound} for point in scheme.ber]
         auc_rows += [name | _auc_row(point, point) for point in scheme.auc]
         trade_rows.append(
@@ -100,7 +96,7 @@ def _design_ber(simulation: Simulation) -> Chart:
             _draw_ber(axes, points, rates, literal(name, f"user {k}", 20), **pen(len(series) + k))
     if points[0].union_bound is not None:
         limits = axes.get_ylim()
-        axes.plot(_grid(points), [point.union_bound for point in points], color="0.5", label="union bound")
+        axes.plot(_grid(points), np.array([point.union_bound for point in points]), color="0.5", label="union bound")
         axes.set_ylim(limits[0], 1)
         rows += [{"series": "union bound", "ebn0_db": point.ebn0_db, "ber": point.union_bound} for point in points]
     return Chart("ber", f"BER with {simulation.detector.upper()} detection.{LIMITS}", _legend(figure), rows)
@@ -110,7 +106,7 @@ def _design_auc(simulation: Simulation) -> Chart:
     points, (figure, axes) = simulation.auc, _plot(EBN0, "Probability")
     titles = {"auc": "AUC, simulated", "theory": r"$\Phi(\sqrt{d})$", "worst_pattern": "AUC, worst pattern"}
     for n, (key, title) in enumerate((titles | {"pd": f"detection at $P_{{fa}}$ = {points[0].pfa:g}"}).items()):
-        look = pen(n) | ({"linestyle": ""} if key == "auc" else {} if key == "pd" else {"marker": ""})
+        look = pen(n, linestyle="") if key == "auc" else pen(n) if key == "pd" else pen(n, marker="")
         axes.plot(_grid(points), [getattr(point, key) for point in points], label=title, **look)
     rows = [{"series": "mean"} | _auc_row(point, point) for point in points]
     for u, name in enumerate(simulation.links[-len(points[0].targets) :]):
@@ -156,16 +152,11 @@ def _draw_ber(axes: Axes, points: Sequence[BerPoint], rates: Sequence[Rate], nam
     axes.plot(x[seen], ber[seen], label=name, **look)
     axes.vlines(x[seen], low[seen], high[seen], color=look["color"], linewidth=0.6)
     if not seen.all():
-        axes.errorbar(
-            x[~seen],
-            ber[~seen],
-            0.4 * ber[~seen],
-            uplims=True,
-            fmt="_",
-            color=look["color"],
-            linewidth=0.6,
-            capsize=1.5,
-        )
+        _draw_limits(axes, x[~seen], ber[~seen], look["color"])
+
+
+def _draw_limits(axes: Axes, x: Array, limits: Array, colour: str) -> None:
+    axes.errorbar(x, limits, 0.4 * limits, uplims=True, fmt="_", color=colour, linewidth=0.6, capsize=1.5)
 
 
 def _rate_row(point: BerPoint, rate: Rate) -> dict[str, Any]:

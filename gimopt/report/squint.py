@@ -11,7 +11,7 @@ from gimopt.model.band import Band
 from gimopt.model.channel import Location, spherical_response
 from gimopt.problem.design import Design, constant_modulus
 from gimopt.problem.problem import Problem
-from gimopt.report.chart import PAGE, Chart, canvas, literal
+from gimopt.report.chart import COLUMN, Chart, canvas, literal
 from gimopt.search.starts import start_design
 
 FAR = 1e6  # metres
@@ -53,25 +53,26 @@ def _angle_frequency(problem: Problem, design: Design) -> Chart:
 def _range_angle(problem: Problem, design: Design, target: int) -> Chart:
     scene, spot = problem.scene, problem.scene.targets[target].channel
     assert isinstance(spot, Location)
-    users, middle = len(scene.users), scene.band.subcarriers // 2
-    focused = constant_modulus(scene.outbound[users + target, middle].conj()[:, None])
-    listening = constant_modulus(scene.inbound[target, middle].conj()[:, None])
-    transmit, receive = np.hstack([focused, design.W]), np.hstack([listening, design.R[:, [target]]])
-    angles = np.linspace(max(spot.angle - 20, -90), min(spot.angle + 20, 90), 101)
-    ranges, frequencies = spot.range * np.geomspace(1 / 8, 3, 20), _across(scene.band, 32)
+    link, frequencies = len(scene.users) + target, _across(scene.band, 5)
+    focused = constant_modulus(scene.outbound[link, scene.band.subcarriers // 2].conj()[:, None])
+    angles = np.linspace(max(spot.angle - 18, -90), min(spot.angle + 18, 90), 181)
+    ranges, beams = spot.range * np.geomspace(1 / 30, 3, 32), np.hstack([focused, design.W])
+    gains = np.stack([_gain(scene.band, frequencies, ranges, angle, beams) for angle in angles], 1) / scene.transmit
     maps = {
-        title: np.empty((len(ranges), len(angles))) for title in ("Narrowband beams on the target", "Designed beams")
+        "A narrowband beam on the target": gains[..., 0].max(axis=2),
+        "Designed beams": gains[..., 1:].sum(axis=3).max(axis=2),
     }
-    narrowband, designed = maps.values()
-    for column, angle in enumerate(angles):
-        out, back = (_gain(scene.band, frequencies, ranges, angle, beams) / len(beams) for beams in (transmit, receive))
-        narrowband[:, column] = (out[..., 0] * back[..., 0]).mean(axis=1)
-        designed[:, column] = (out[..., 1:].mean(axis=2) * back[..., 1]).mean(axis=1)
-    figure, panels = _panels(maps, angles, ranges, "Range (m)")
+    figure, panels = _panels(maps, angles, np.log10(ranges), "Range (m)")
     for axes in panels:
-        _mark(axes, [spot.angle], [spot.range], "*", literal(scene.link_names[users + target], f"target {target}"))
+        _mark(axes, [spot.angle], [np.log10(spot.range)], "*", literal(scene.link_names[link], f"target {target}"))
+        marks = [m * 10.0**e for e in range(-6, 16) for m in (1, 3) if ranges[0] <= m * 10.0**e <= ranges[-1]]
+        axes.set_yticks(np.log10(marks), [f"{mark:g}" for mark in marks])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center")
-    caption = "Round-trip gain near the target, averaged over the band; 0 dB is every stream on it, without squint."
+    caption = (
+        "Transmit gain near the target: at each place, the highest of five frequencies from "
+        f"{frequencies[0] / 1e9:.4g} to {frequencies[-1] / 1e9:.4g} GHz. Squint gives each its own focus, "
+        "the highest frequency nearest to broadside."
+    )
     return Chart("focus", caption, figure, _rows(maps, angles, ranges, "range_m"))
 
 
@@ -92,17 +93,17 @@ def _decibels(gain: Array) -> Array:
 
 
 def _panels(maps: dict[str, Array], angles: Array, heights: Array, height_label: str) -> tuple[Figure, list[Axes]]:
-    figure = canvas(PAGE, 2.7)
-    panels = list(figure.subplots(1, 2, sharey=True))
+    figure = canvas(COLUMN, 4.1)
+    panels = list(figure.subplots(2, 1, sharex=True))
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "bilinear", "cmap": "viridis"}
     for axes, (title, gain) in zip(panels, maps.items(), strict=True):
-        mesh = axes.pcolormesh(
-            angles, heights, _decibels(gain), vmin=-SPAN_DB, vmax=0, cmap="viridis", shading="gouraud", rasterized=True
-        )
-        axes.set_title(title, pad=8)
-        axes.set_xlabel("Angle (degrees)")
+        extent = (angles[0], angles[-1], heights[0], heights[-1])
+        image = axes.imshow(_decibels(gain), extent=extent, vmin=-SPAN_DB, vmax=0, interpolation_stage="data", **look)
+        axes.set_title(title, pad=7)
+        axes.set_ylabel(height_label)
         axes.grid(False)
-    panels[0].set_ylabel(height_label)
-    figure.colorbar(mesh, ax=panels, label="Gain (dB)", pad=0.02)
+    panels[1].set_xlabel("Angle (degrees)")
+    figure.colorbar(image, ax=panels, label="Gain (dB)", pad=0.03, aspect=35)
     return figure, panels
 
 

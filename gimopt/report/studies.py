@@ -30,7 +30,7 @@ def front_chart(front: Front) -> Chart:
     axes = figure.add_subplot(xlabel=r"Communication, $\eta_c$", ylabel=r"Sensing, $\eta_s$")
     axes.plot(*np.transpose([(r.eta_c, r.eta_s) for r in front.points]), label="non-dominated designs", **pen(0))
     sums = np.transpose([(r.eta_c, r.eta_s) for r in front.weighted])
-    axes.plot(*sums, label=r"weighted sums, $\lambda$ from 0 to 1", **pen(1) | {"linestyle": "", "markersize": 8})
+    axes.plot(*sums, label=r"weighted sums, $\lambda$ from 0 to 1", **pen(1, linestyle="", markersize=8))
     axes.legend(loc="lower left")
     return Chart("front", "The trade-off front.", figure, front_rows(front))
 
@@ -64,8 +64,8 @@ def _draw_lines(axes: Axes, lines: dict[tuple[Any, ...], list[Any]], key: str) -
 
 def _draw_bars(axes: Axes, rows: Rows, keys: list[str]) -> None:
     y = np.arange(len(rows))
-    for ends, width in ((("min", "max"), 0.8), (("q1", "q3"), 4)):
-        axes.hlines(y, *([row[end] for row in rows] for end in ends), color=COLOURS[1], linewidth=width)
+    for low, high, width in (("min", "max", 0.8), ("q1", "q3", 4)):
+        axes.hlines(y, [row[low] for row in rows], [row[high] for row in rows], color=COLOURS[1], linewidth=width)
     axes.plot([row["median"] for row in rows], y, "o", color="black", markerfacecolor="white")
     names = [" + ".join(cell(row[key]) for key in keys) for row in rows]
     axes.set_yticks(y, [literal(name, f"setting {n + 1}", 30) for n, name in enumerate(names)])

@@ -23,11 +23,11 @@ STOPS = {
 
 def result_facts(result: Result) -> dict[str, str]:
     """The headline of a solve."""
-    extras = result.problem.evaluate(result.design).terms
+    solver, extras = result.solver, result.problem.evaluate(result.design).terms
     return {
         **{key: f"{getattr(result, key):.6g}" for key in ("objective", "eta_c", "eta_s")},
         **{name: f"{value:.6g}" for name, value in extras.items()},
-        "solver": f"{result.solver.name} ({result.solver.beamforming.name}, {result.solver.gim.name}), seed {result.seed}",
+        "solver": f"{solver.name} ({solver.beamforming.name}, {solver.gim.name}), seed {result.seed}",
         "stopped": f"after {result.seconds:.1f} s: {STOPS[result.stop_reason]}",
     }
 

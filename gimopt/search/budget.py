@@ -24,8 +24,9 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     work += 200 * len(scene.targets) * problem.group_count * gim.patterns * gim.active
     effort = (solver.beamforming.effort + solver.gim.effort) / 2 + EXTRA_TERM_EFFORT * len(problem.extra_terms)
     effort += 0 if few_sets(gim) else SET_SEARCH_EFFORT
-    share = min(1.0, (FULL_WORK / work) ** 0.6) / max(effort, 1.0)
+    share = min(1.0, math.sqrt(FULL_WORK / work)) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, isinstance(solver.beamforming, Fixed)
+    share *= 4 if beams_fixed else 1
     return replace(
         solver,
         starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),

@@ -4,6 +4,7 @@ import numpy as np
 
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
+from gimopt.search.descent import Kick
 from gimopt.search.starts import start_design
 
 
@@ -37,8 +38,16 @@ def shuffle_groups(problem: Problem, design: Design, rng: np.random.Generator) -
     return design.with_gim(groups.reshape(design.groups.shape), design.patterns)
 
 
-# Each kick, with the share of the smoothing stages that its recovery skips: a lighter one resumes later.
-KICKS = {
-    "beamforming": [(shake_phases, 0.18), (redraw_beam, 0.18), (scramble_subarray, 0.33)],
-    "gim": [(shuffle_groups, 0.55)],
-}
+def redeal_groups(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """Deal the subcarriers of two to four groups out again."""
+    groups = design.groups.copy()
+    chosen = rng.permutation(len(groups))[: rng.integers(2, 5)]
+    groups[chosen] = rng.permutation(groups[chosen].ravel()).reshape(len(chosen), -1)
+    return design.with_gim(groups, design.patterns)
+
+
+def kicks_for(beams: bool, gim: bool) -> list[tuple[Kick, float]]:
+    """The kicks that change only what is searched, each with the share of the stages that its recovery skips."""
+    if beams:
+        return [(shake_phases, 0.18), (redraw_beam, 0.18), (scramble_subarray, 0.33), *[(shuffle_groups, 0.55)] * gim]
+    return [(redeal_groups, skipped) for skipped in (0.6, 0.9, 1.0, 1.1)] * gim

@@ -13,7 +13,7 @@ from gimopt.blocks.beamforming.phase_search import PhaseSearch
 from gimopt.blocks.fixed import Fixed, Prescribed
 from gimopt.problem.design import Design
 from gimopt.search.descent import Descent, Leg, judge
-from gimopt.search.kicks import KICKS
+from gimopt.search.kicks import kicks_for
 from gimopt.search.ledger import Contender, Ledger
 from gimopt.search.starts import start_design
 from gimopt.search.workers import Workers
@@ -39,7 +39,8 @@ class Tournament:
         self.descent, self.workers, self.ledger, self.rng = descent, workers, ledger, rng
         self.solver, self.clock = descent.solver, descent.clock
         self.stages = self.solver.smoothing.schedule
-        self._blocks = [b for b in (self.solver.beamforming, self.solver.gim) if not isinstance(b, Fixed | Prescribed)]
+        self._moves_beams = not isinstance(self.solver.beamforming, Fixed)
+        self._moves_gim = not isinstance(self.solver.gim, Fixed | Prescribed)
         self._champions: list[Contender] = []
         self._drawn = 0
         self._reserve = 0.0  # seconds kept back from a time limit for the polish
@@ -53,7 +54,7 @@ class Tournament:
         field = self._perturb(field)
         self._champions = _best([*field, *self._champions], 1)
         finalists = self._polish(_best(field, 2))
-        if self.descent.problem.phase_bits and self.solver.beamforming in self._blocks:
+        if self.descent.problem.phase_bits and self._moves_beams:
             self._quantise(_best([*finalists, *field[2:]], ELITES))
 
     @property
@@ -73,7 +74,7 @@ class Tournament:
             began = self.clock.elapsed
             pilots = self._run("first starts", [self._leg(c, self.stages) for c in self._draw(min(PILOTS, count))])
             if count > PILOTS and math.isfinite(self.clock.limit):
-                share = 0.4 if self.descent.problem.phase_bits else 0.1
+                share = 0.4 if self.descent.problem.phase_bits else 0.1 * bool(self.solver.smoothing.polish)
                 self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
         cut = math.ceil(HEAT * len(self.stages))
         heat = self._run("racing starts", [self._leg(c, self.stages[:cut]) for c in self._draw(count - len(pilots))])
@@ -87,7 +88,9 @@ class Tournament:
     def _perturb(self, field: list[Contender]) -> list[Contender]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle."""
         rounds, width = self.solver.perturbation.rounds or 0, self.solver.perturbation.width
-        kicks = [kick for block in self._blocks for kick in KICKS[block.kind]]
+        kicks = kicks_for(self._moves_beams, self._moves_gim)
+        # Under fixed beams stages are cheap and rivals differ by little, so children are judged fully sharpened.
+        stages = self.stages if self._moves_beams else self.stages + self.solver.smoothing.polishing[1::4]
         elites = _best(field, ELITES)
         for number in range(rounds if kicks else 0):
             if self.out_of_time:
@@ -98,7 +101,11 @@ class Tournament:
             entries = []
             for parent in parents:
                 kick, skipped = kicks[self.rng.integers(len(kicks))]
-                entries.append(self._leg(elites[parent], self.stages[int(skipped * len(self.stages)) :], kick=kick))
+                entries.append(
+                    self._leg(
+                        elites[parent], stages[min(int(skipped * len(self.stages)), len(stages) - 1) :], kick=kick
+                    )
+                )
             for parent, child in zip(parents, self._run("perturbing the best", entries), strict=True):
                 elites[parent] = _best([elites[parent], child], 1)[0]
             elites = _best(elites, ELITES)
@@ -127,10 +134,12 @@ class Tournament:
         return max(2, (self.solver.starts.count or 1) // 3)
 
     def _draw(self, count: int) -> list[Contender]:
-        kinds = self.solver.starts.kinds if self.solver.beamforming in self._blocks else ("matched",)
+        kinds = self.solver.starts.kinds if self._moves_beams else ("matched",)
         contenders: list[Contender] = []
         while len(contenders) < count and not (self.ledger.best and self.out_of_time):
-            kind = kinds[self._drawn % len(kinds)]
+            # Matched beams are the same every time, so they get one turn unless there is no other kind.
+            turns = kinds if self._drawn < len(kinds) else tuple(k for k in kinds if k != "matched") or kinds
+            kind = turns[self._drawn % len(turns)]
             contenders.append(self._enter(start_design(self.descent.problem, kind, self.rng), kind))
             self._drawn += 1
         return contenders

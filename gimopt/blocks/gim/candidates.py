@@ -11,6 +11,7 @@ from gimopt.model.arrays import Array
 from gimopt.model.shape import GimShape
 
 MAX_GREEDY_PATTERNS = 64
+MAX_EVENTS = 48
 
 
 def candidate_sets(shape: GimShape, current: Array, comm: Array, sensing: Array, shares: Array) -> Sets:
@@ -66,13 +67,13 @@ def _pool(shape: GimShape, strength: Array, comm: Array) -> Array:
 
 
 def _weakest_events(shape: GimShape, comm: Array) -> list[tuple[int, int]]:
-    """Error events, nearest first: (a, a) is a symbol error at a, and (a, b) an index error."""
+    """The nearest error events, in order: (a, a) is a symbol error at a, and (a, b) an index error."""
     points = shape.constellation
     a = b = np.arange(shape.group_size)
     if shape.index_errors_bind:
         a, b = np.triu_indices(shape.group_size)
     weights = np.where(a == b, points.least_distance / 2, points.least_energy)
-    order = np.argsort(weights * (comm[:, a] + comm[:, b]).min(axis=0), kind="stable")
+    order = np.argsort(weights * (comm[:, a] + comm[:, b]).min(axis=0), kind="stable")[:MAX_EVENTS]
     return list(zip(a[order].tolist(), b[order].tolist(), strict=True))
 
 

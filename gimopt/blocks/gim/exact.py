@@ -2,33 +2,25 @@
 
 import itertools
 import math
+import time
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from gimopt.ao.record import Proposal
 from gimopt.blocks.block import Block, Context, Kind
 from gimopt.blocks.gim.distances import GroupDistances
+from gimopt.blocks.gim.partition import Columns, Partition
 from gimopt.blocks.gim.swap_graph import SwapGraph
 from gimopt.errors import require, require_positive
-from gimopt.model.activation import MAX_LISTED_SETS, Sets, all_sets
-from gimopt.model.arrays import Array
+from gimopt.model.activation import MAX_LISTED_ENTRIES, MAX_LISTED_SETS, Sets, all_sets
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 
 MAX_CHOICES = 1_000_000
 CHUNK_ENTRIES = 2**22
 PROVED_GAP = 1e-6
-
-
-class Columns(NamedTuple):
-    """C ways to form one group."""
-
-    members: Array  # (C, G)
-    sets: Array  # (C,): an index into the list of all sets
-    nearest: Array  # (C,): the group's eta_c
-    echoes: Array  # (C, K_s): its share of each target's eta_s
 
 
 @dataclass(frozen=True)
@@ -58,7 +50,8 @@ class Exact(Block):
         listed = all_sets(gim)
         require(
             listed,
-            f"the exact back end lists all activation sets, and this shape has more than its limit of {MAX_LISTED_SETS:,}, or too large ones; use swap_graph",
+            "the exact back end lists all activation sets, and this shape has too many for its limit of "
+            f"{MAX_LISTED_SETS:,} sets and {MAX_LISTED_ENTRIES:,} entries; use swap_graph",
         )
         assert listed is not None
         require(
@@ -70,18 +63,18 @@ class Exact(Block):
     def propose(self, problem: Problem, design: Design, context: Context) -> Proposal[Design]:
         listed = all_sets(problem.gim)
         assert listed is not None
-        # A good incumbent lets most columns go before the program is built.
+        deadline = time.monotonic() + self.seconds
         best = _better(problem, design, SwapGraph(rounds=20).propose(problem, design, context))
+        program = Partition(problem, _columns(GroupDistances(problem, problem.profiles(design)), listed))
         known = problem.evaluate(best)
-        columns = _columns(GroupDistances(problem, problem.profiles(design)), listed)
-        ceiling = problem.comm.weight * columns.nearest + problem.sensing.weight * _most_echo(columns, problem)
-        useful = (ceiling >= known.objective * (1 - 1e-9)) | (known.shortfall > 0)
-        columns = Columns(*(part[useful & (columns.nearest >= problem.floors.eta_c)] for part in columns))
-        chosen, bound = _partition(problem, columns, min(self.seconds, context.seconds_left()), float(ceiling.max()))
+        chosen, bound = program.solve(
+            -math.inf if known.shortfall else known.objective,
+            lambda: min(deadline - time.monotonic(), context.seconds_left()),
+        )
         if chosen is not None:
-            best = _better(problem, best, design.with_gim(columns.members[chosen], listed.tables[columns.sets[chosen]]))
+            best = _better(problem, best, design.with_gim(chosen.members, listed.tables[chosen.sets]))
         found = problem.evaluate(best)
-        bound = max(min(bound, float(ceiling.max())), found.objective)
+        bound = max(bound, found.objective)
         gap = 1 - found.objective / bound if bound else 0.0
         return Proposal(best, {"upper_bound": bound, "gap": gap, "optimal": gap <= PROVED_GAP and not found.shortfall})
 
@@ -108,40 +101,3 @@ def _columns(distances: GroupDistances, listed: Sets) -> Columns:
             undecided[rows] &= (merits[rows] > merits[rows, sets][:, None]).any(axis=2)
             rows = rows[undecided[rows].any(axis=1)]
     return Columns(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _most_echo(columns: Columns, problem: Problem) -> float:
-    """A bound on `eta_s`: give each subcarrier a G-th of the best group that holds it."""
-    best = np.zeros((problem.scene.band.subcarriers, columns.echoes.shape[1]))
-    np.maximum.at(best, columns.members, columns.echoes[:, None])
-    return float(best.sum(axis=0).min()) / problem.gim.group_size if best.size else 0.0
-
-
-def _partition(problem: Problem, columns: Columns, seconds: float, scale: float) -> tuple[Array | None, float]:
-    """The chosen columns, if any were found, and a bound on the objective."""
-    import cvxpy as cp
-    from scipy.sparse import csc_array
-
-    from gimopt.blocks import convex
-
-    count, size = columns.members.shape
-    if not count or not scale:
-        return None, math.inf
-    holds = csc_array(
-        (np.ones(count * size), columns.members.ravel(), np.arange(count + 1) * size),
-        (problem.scene.band.subcarriers, count),
-    )
-    chosen, eta_c, eta_s = cp.Variable(count, boolean=True), cp.Variable(), cp.Variable()
-    # Exactly one chosen group holds each subcarrier, so a row of the product is that group's distance.
-    constraints = [holds @ chosen == 1, eta_c <= (holds * (columns.nearest / scale)) @ chosen]
-    constraints += [
-        eta_s >= problem.floors.eta_s / scale,
-        eta_s <= (columns.echoes.T / scale) @ chosen if columns.echoes.size else eta_s <= 0,
-    ]
-    model = cp.Problem(cp.Maximize(problem.comm.weight * eta_c + problem.sensing.weight * eta_s), constraints)
-    solved = convex.solve(model, cp.HIGHS, seconds, mip_rel_gap=1e-8, mip_abs_gap=1e-9, presolve="off")
-    if not solved:
-        return None, math.inf
-    picks = np.flatnonzero(chosen.value > 0.5)
-    covers = len(picks) == problem.group_count and len(np.unique(columns.members[picks])) == holds.shape[0]
-    return picks if covers else None, -model.solver_stats.extra_stats.mip_dual_bound * scale

@@ -1,0 +1,55 @@
+"""Measures, prints, and with --write puts each table between its markers in docs/."""
+
+import argparse
+import re
+from pathlib import Path
+
+from benchmarks import certificates, constraints, ingredients, link, scaling, speed, sweeps
+from benchmarks.common import ROOT, Settings
+from gimopt.files.tables import Rows, as_markdown
+
+PARTS = {
+    "speed": speed.against_peers,
+    "limit": speed.under_a_time_limit,
+    "scenes": speed.on_random_scenes,
+    "wide": speed.wide_groups,
+    "ingredients": ingredients.worth,
+    "scale": scaling.at_scale,
+    "growth": scaling.growth,
+    "gaps": certificates.gaps,
+    "exact": certificates.against_exact,
+    "constraints": constraints.under_constraints,
+    "link": link.throughput,
+    "labels": link.label_gain,
+    "sweep": sweeps.speed_up,
+}
+
+
+def publish(name: str, rows: Rows) -> None:
+    """Replace the table called `name` in whichever page has it."""
+    for page in (ROOT / "docs").glob("*.md"):
+        text = page.read_text("utf-8")
+        pattern = rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)"
+        page.write_text(re.sub(pattern, lambda m: m[1] + as_markdown(rows) + m[2], text, flags=re.DOTALL), "utf-8")
+
+
+def main() -> None:
+    """Run the parts that the command line names, or all of them."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(PARTS)}")
+    parser.add_argument(
+        "--also", type=Path, action="append", default=[], help="a further problem file, such as canyon.yaml"
+    )
+    parser.add_argument("--write", action="store_true", help="update the tables and the figure in docs/")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    for part in arguments.parts or PARTS:
+        for name, rows in PARTS[part](Settings(arguments.also, arguments.write)).items():
+            print(f"\n{name}\n{as_markdown(rows)}", flush=True)
+            if arguments.write:
+                publish(name, rows)
+
+
+if __name__ == "__main__":
+    main()

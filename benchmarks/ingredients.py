@@ -1,0 +1,48 @@
+"""What each ingredient of the default solver is worth, at equal time."""
+
+import numpy as np
+
+import gimopt
+from benchmarks.common import JOBS, Settings, Tables, example, note, warm_up
+from benchmarks.scenes import FIRST_REPORTED_SEED, random_scene
+from gimopt.search.workers import Workers
+
+SCENES = 8
+BASE = {"starts": {"count": 16}, "perturbation": {"rounds": 3}}
+WITHOUT = {
+    "continuation (mu at its last value throughout)": {"smoothing": {"first": 200}},
+    "downhill steps (monotone acceptance)": {"acceptance": "monotone"},
+    "regrouping (gim: fixed)": {"gim": "fixed"},
+    "L-BFGS (conjugate gradient instead)": {"beamforming": {"optimizer": "conjugate_gradient"}},
+    "the hand-written gradient (autograd instead)": {"beamforming": {"gradient": "autograd"}},
+    "chirp starts": {"starts": {"count": 16, "kinds": ["sensing", "random"]}},
+    "sensing starts": {"starts": {"count": 16, "kinds": ["chirp", "chirp", "random"]}},
+    "racing (every start runs to the end)": {"starts": {"count": 16, "keep": 1}},
+    "perturbation (fresh starts instead)": {"perturbation": {"rounds": 0}},
+    "the polish": {"smoothing": {"polish": 0}},
+}
+
+
+def worth(settings: Settings) -> Tables:
+    """Each variant gets the time that the full solver took on that problem, on one core."""
+    problems = [example("default"), example("multiuser"), example("default", {"objective.weight": 0.38})]
+    problems += [random_scene(FIRST_REPORTED_SEED + n) for n in range(SCENES)]
+    with Workers(_changes, JOBS) as workers:
+        changes = np.array(workers.map(problems, on_answer=lambda n, found: note(n, np.round(found, 1))))
+    rows = [
+        {
+            "without": name,
+            "mean change": f"{found.mean():+.2f}%",
+            "worst": f"{found.min():+.2f}%",
+            "best": f"{found.max():+.2f}%",
+        }
+        for name, found in zip(WITHOUT, changes.T, strict=True)
+    ]
+    return {"ingredients": rows}
+
+
+def _changes(problem: gimopt.Problem) -> list[float]:
+    warm_up()
+    full = gimopt.solve(problem, BASE, jobs=1)
+    others = (gimopt.solve(problem, BASE | change, time_limit=full.seconds, jobs=1) for change in WITHOUT.values())
+    return [100 * (other.objective / full.objective - 1) for other in others]

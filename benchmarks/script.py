@@ -1,0 +1,58 @@
+"""The script that a researcher would write: pymanopt's conjugate gradient through autograd, and random swaps."""
+
+import itertools
+import time
+
+import numpy as np
+import pymanopt
+
+from gimopt import Design, Layout, Problem
+from gimopt.model.activation import first_patterns
+from gimopt.problem.smoothed import Smoothed
+from gimopt.search.starts import start_design
+
+MU, ITERATIONS, SWAPS = 1000.0, 300, 1000
+
+
+def run(problem: Problem, seed: int, seconds: float) -> list[tuple[float, float]]:
+    """(seconds, best objective) after each block update, restarting until the time is up."""
+    rng, began, trace = np.random.default_rng(seed), time.time(), [(0.0, 0.0)]
+    for restart in itertools.count():
+        design, value, previous = start_design(problem, "random" if restart else "matched", rng), 0.0, -1.0
+        while value > previous * (1 + 1e-4):
+            previous = value
+            for step in (_beams, _swaps):
+                if time.time() - began > seconds:
+                    return trace
+                candidate = step(problem, design, rng)
+                if (objective := problem.evaluate(candidate).objective) >= value:
+                    design, value = candidate, objective
+                trace.append((time.time() - began, max(value, trace[-1][1])))
+    return trace
+
+
+def _beams(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    manifold, smoothed = (
+        pymanopt.manifolds.ComplexCircle(design.phasors.size),
+        Smoothed(problem, problem.layout(design), MU),
+    )
+    cost = pymanopt.function.autograd(manifold)(lambda point: -MU * smoothed.traced(point))
+    optimizer = pymanopt.optimizers.ConjugateGradient(max_iterations=ITERATIONS, verbosity=0)
+    return design.with_phasors(optimizer.run(pymanopt.Problem(manifold, cost), initial_point=design.phasors).point)
+
+
+def _swaps(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    gim, profiles = problem.gim, problem.profiles(design)
+    pool = first_patterns(gim.group_size, gim.active, gim.possible_patterns)
+    best, value = problem.layout(design), problem.evaluate(design).objective
+    for trial in range(SWAPS):
+        groups, patterns = best.groups.copy(), best.patterns.copy()
+        if trial % 4:
+            pair = rng.integers(groups.size, size=2)
+            groups.flat[pair] = groups.flat[pair[::-1]]
+        else:
+            patterns[rng.integers(len(groups))] = rng.permutation(pool)[: gim.patterns]
+        layout = Layout(gim, groups, patterns)
+        if (objective := problem.score(profiles, layout).objective) >= value:
+            best, value = layout, objective
+    return design.with_gim(best.groups, best.patterns)

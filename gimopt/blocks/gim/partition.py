@@ -1,0 +1,98 @@
+"""The set-partitioning programs behind the exact GIM block."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gimopt.model.arrays import Array
+from gimopt.problem.problem import Problem
+
+TOLERANCE = 1e-7
+
+
+class Columns(NamedTuple):
+    """C ways to form one group."""
+
+    members: Array  # (C, G)
+    sets: Array  # (C,): an index into the list of all sets
+    nearest: Array  # (C,): the group's eta_c
+    echoes: Array  # (C, K_s): its share of each target's eta_s
+
+    def where(self, keep: Array) -> "Columns":
+        """Some of the columns."""
+        return Columns(*(part[keep] for part in self))
+
+
+class Partition:
+    """Chooses columns that hold each subcarrier once, to maximise the objective.
+
+    One program for the whole objective has a weak relaxation, since a mixture hides its worst group. So the
+    least `eta_c` is raised step by step instead. Each step maximises `eta_s` over the columns that are left,
+    and then drops those too weak to be part of anything better. When no partition is left, the best is proved.
+    """
+
+    def __init__(self, problem: Problem, columns: Columns) -> None:
+        self.problem, self.columns = problem, columns.where(columns.nearest >= problem.floors.eta_c)
+        self.comm, self.sensing = problem.comm.weight, problem.sensing.weight
+
+    def solve(self, known: float, seconds_left: Callable[[], float]) -> tuple[Columns | None, float]:
+        """The best partition found above the objective `known`, if any, and a bound on all partitions."""
+        columns, best, most_echo, relaxed = self.columns, None, self._most_echo(), True
+        while True:
+            ceilings = self.comm * columns.nearest + self.sensing * most_echo
+            useful = ceilings > known * (1 + TOLERANCE)
+            # The linear relaxation is cheap, so it runs for as long as it lets columns go.
+            relaxed, columns = relaxed or not useful.all(), columns.where(useful)
+            if len(np.unique(columns.members)) < self.problem.scene.band.subcarriers:
+                return best, known
+            if seconds_left() <= 0:
+                return best, float(ceilings.max())
+            chosen, echo = self._maximise_echo(columns, relaxed, seconds_left())
+            if echo == -math.inf:
+                return best, known
+            if chosen is None and not relaxed:
+                return best, float(ceilings.max())
+            most_echo, relaxed = min(most_echo, echo), False
+            if chosen is not None:
+                eta_c, eta_s = chosen.nearest.min(), min(chosen.echoes.sum(axis=0), default=0.0)
+                if (value := float(self.comm * eta_c + self.sensing * eta_s)) > known:
+                    best, known = chosen, value
+                elif self.comm * eta_c + self.sensing * most_echo > known * (1 + TOLERANCE):
+                    return best, float(ceilings.max())  # the solver stopped short, so the next step would repeat it
+
+    def _most_echo(self) -> float:
+        """A first bound on `eta_s`: give each subcarrier a G-th of the best group that holds it."""
+        best = np.zeros((self.problem.scene.band.subcarriers, self.columns.echoes.shape[1]))
+        np.maximum.at(best, self.columns.members, self.columns.echoes[:, None])
+        return float(min(best.sum(axis=0), default=0.0)) / self.problem.gim.group_size
+
+    def _maximise_echo(self, columns: Columns, relaxed: bool, seconds: float) -> tuple[Columns | None, float]:
+        """A partition, if one was found, and a bound on `eta_s`, which is minus infinity if there is none."""
+        import cvxpy as cp
+        from scipy.sparse import csc_array
+
+        from gimopt.blocks import convex
+
+        (count, size), subcarriers = columns.members.shape, self.problem.scene.band.subcarriers
+        holds = csc_array(
+            (np.ones(count * size), columns.members.ravel(), np.arange(count + 1) * size), (subcarriers, count)
+        )
+        chosen, eta_s = cp.Variable(count, nonneg=relaxed, boolean=not relaxed), cp.Variable()
+        constraints, scale = [holds @ chosen == 1], float(columns.echoes.max(initial=0)) or 1.0
+        if self.sensing or self.problem.floors.eta_s:
+            constraints += [eta_s <= (columns.echoes.T / scale) @ chosen, eta_s >= self.problem.floors.eta_s / scale]
+        # Without a weight on sensing any partition will do, and strong groups make for long steps.
+        goal = eta_s if self.sensing else columns.nearest @ chosen / (columns.nearest.max() or 1.0)
+        model = cp.Problem(cp.Maximize(goal), constraints)
+        gap = 1e-9 if self.sensing else 0.1
+        solved = convex.solve(model, cp.HIGHS, seconds, mip_rel_gap=gap, mip_abs_gap=0.0, presolve="off")
+        if model.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
+            return None, -math.inf
+        if not solved or (relaxed and model.status != cp.OPTIMAL):
+            return None, math.inf
+        bound = scale * (model.value if relaxed else -model.solver_stats.extra_stats.mip_dual_bound)
+        picked = columns.where(chosen.value > 0.5)
+        covers = picked.members.size == len(np.unique(picked.members)) == subcarriers
+        return picked if covers and not relaxed else None, bound if self.sensing else math.inf

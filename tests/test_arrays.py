@@ -1,0 +1,169 @@
+"""Channel files, design files and output folders."""
+
+import csv
+import io
+import zipfile
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+from support import random_design, same_design, small_problem
+
+import gimopt
+from gimopt import InputError
+from gimopt.files.output import check_output, new_folder, write_file
+from gimopt.files.tables import as_csv, as_latex, as_markdown
+
+H = np.random.default_rng(0).standard_normal((3, 16, 16)).view(complex) * 1e-5
+FREQUENCIES = gimopt.Band(100e9, 30e9, 16).frequencies
+
+
+def save_v73(path, arrays):
+    """MATLAB's HDF5 layout: a text header, reversed axes, and complex numbers as pairs."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            data = (
+                np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
+                if np.iscomplexobj(array)
+                else array.T
+            )
+            file.create_dataset(name, data=data).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+WRITERS = {
+    "c.npy": lambda path, arrays: np.save(path, arrays["H"]),
+    "c.npz": lambda path, arrays: np.savez(path, **arrays),
+    "v5.mat": savemat,
+    "v7.mat": lambda path, arrays: savemat(path, arrays, do_compression=True),
+    "v73.mat": save_v73,
+}
+
+
+@pytest.fixture
+def channel(problem_file):
+    def read(name, arrays=None, **spec):
+        if arrays is not None:
+            WRITERS[name](problem_file.parent / name, arrays)
+        user = {"channel": {"file": str(problem_file.parent / name), **spec}}
+        return gimopt.load(problem_file, {"users": [user]}).scene.outbound[0]
+
+    return read
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_gives_the_same_physical_channel(channel, name, dtype):
+    expected = H[1] / np.sqrt(np.mean(abs(H[1]) ** 2))
+    assert channel(name, {"H": H.astype(dtype), "freqs_hz": FREQUENCIES}, index=1) == pytest.approx(expected, abs=1e-6)
+    turned = {"H": H.transpose(2, 0, 1).astype(dtype)}
+    assert channel(name, turned, key="H", index=1, axes="Antennas, link, subcarrier") == pytest.approx(
+        expected, abs=1e-6
+    )
+    assert channel(name, {"H": H[1]}, convention="paper", normalize=False) == pytest.approx(H[1].conj())
+
+
+def test_extra_axes_of_length_one_and_baseband_frequencies(channel):
+    arrays = {"H": H.transpose(0, 2, 1)[:, None, None, :, None], "frequencies": FREQUENCIES - 100e9}
+    axes = ["link", "rx_ant", "tx", "antenna", "time", "subcarrier"]
+    assert channel("c.npz", arrays, index=2, axes=axes, normalize=False) == pytest.approx(H[2])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "spec", "message"),
+    [
+        ({"H": H}, {"key": "G", "index": 0}, r"no array 'G'.* holds H \(3, 16, 8\)"),
+        ({"H": H, "G": H}, {"index": 0}, "say which array"),
+        ({"H": H}, {}, "which of the 3 links"),
+        ({"H": H}, {"index": 3}, "count from 0 to 2"),
+        ({"H": H[:, :12]}, {"index": 0}, r"reads as 12 and 8.* holds H \(3, 12, 8\)"),
+        ({"H": H.mT}, {"index": 0}, "give `axes`"),
+        ({"H": H}, {"index": 0, "axes": ["time", "subcarrier", "antenna"]}, "name each axis"),
+        ({"H": H * 0}, {"index": 0}, "all zero"),
+        ({"H": H * np.nan}, {"index": 0}, "NaN"),
+        ({"H": H, "freqs_hz": FREQUENCIES + 1e9}, {"index": 0}, r"from 8\.6e\+10 .* run from 8\.5e\+10"),
+        ({"H": H}, {"index": 0, "sha256": "0"}, "has changed"),
+    ],
+)
+@pytest.mark.parametrize("name", ["c.npz", "v5.mat", "v73.mat"])
+def test_a_wrong_channel_says_what_the_file_holds(channel, name, arrays, spec, message):
+    with pytest.raises(InputError, match=message):
+        channel(name, arrays, **spec)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("kept", [0.1, 0.6])
+def test_a_truncated_file_is_named_as_such(channel, tmp_path, name, kept):
+    channel(name, {"H": H}, index=0)
+    data = (tmp_path / name).read_bytes()
+    (tmp_path / name).write_bytes(data[: int(len(data) * kept)])
+    with pytest.raises(InputError, match="truncated or damaged"):
+        channel(name, index=0)
+
+
+def test_pickles_are_never_opened_and_sizes_are_checked_before_reading(channel, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    with pytest.raises(InputError, match="pickled objects"):
+        channel("c.npz", {"H": np.array([[Trap()]])}, key="H")
+    assert not (tmp_path / "sprung").exists()
+    with zipfile.ZipFile(tmp_path / "c.npz", "w") as archive, archive.open("H.npy", "w") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": (10**9, 16, 8)})
+    with pytest.raises(InputError, match="above the limit"):
+        channel("c.npz", index=0)
+
+
+def test_a_channels_path_starts_from_the_file_that_names_it(problem_file, tmp_path):
+    (tmp_path / "site").mkdir()
+    np.save(tmp_path / "site" / "h.npy", H[0])
+    (tmp_path / "site" / "a.yaml").write_text("extends: ../problem.yaml\nusers: [channel: {file: h.npy}]")
+    (tmp_path / "b.yaml").write_text("extends: site/a.yaml")
+    assert np.array_equal(gimopt.load(tmp_path / "b.yaml").scene.users[0].channel.matrix, H[0])
+    with pytest.raises(InputError, match="also needs a receive_channel"):
+        gimopt.load(problem_file, {"targets": [{"channel": {"file": tmp_path / "site" / "h.npy"}}]})
+
+
+@pytest.mark.parametrize("gim", [gimopt.GimShape(4, 2, 4), gimopt.GimShape(1, 1, 1)])
+def test_designs_survive_both_formats_and_matlab_counts_from_one(tmp_path, gim):
+    design = random_design(small_problem(gim=gim))
+    for name in ("d.npz", "d.mat"):
+        gimopt.save_design(design, tmp_path / name)
+        assert same_design(gimopt.load_design(tmp_path / name), design)
+    stored = loadmat(tmp_path / "d.mat")
+    assert np.array_equal(stored["groups"], design.groups + 1)
+    assert stored["index_base"] == 1
+    patterns = stored["patterns"][..., 0] if gim.group_size == 1 else stored["patterns"]  # as MATLAB would save it
+    save_v73(tmp_path / "own.mat", {"W": design.W, "R": design.R, "groups": stored["groups"], "patterns": patterns})
+    assert same_design(gimopt.load_design(tmp_path / "own.mat"), design)
+
+
+def test_a_folder_appears_whole_or_not_at_all_and_never_by_silent_overwriting(tmp_path):
+    out = tmp_path / "deep" / "out"
+    with new_folder(out) as draft:
+        write_file(draft / "a", "first")
+        assert not out.exists()
+    with pytest.raises(InputError, match="--overwrite"):
+        check_output(out)
+    with pytest.raises(OSError, match="No space"), new_folder(out, overwrite=True) as draft:
+        write_file(draft / "a", "second")
+        raise OSError(28, "No space left on device")
+    assert ((out / "a").read_text(), list(out.parent.iterdir())) == ("first", [out])
+    with new_folder(out, overwrite=True) as draft:
+        write_file(draft / "b", "third")
+    assert [path.name for path in out.glob("[!.]*")] == ["b"]
+    (out / "notes.txt").touch()
+    with pytest.raises(InputError, match=r"notes\.txt, which gimopt did not write"):
+        check_output(out, overwrite=True)
+    with pytest.raises(InputError, match="cannot write"):
+        check_output(out / "notes.txt" / "below")
+
+
+def test_text_stays_text_in_tables():
+    rows = [{"name": "=1+2", "x": -1.5}, {"name": "a|b_ <i> 50% & $\\x", "x": None}, {"name": "-30", "x": 2}]
+    assert list(csv.reader(io.StringIO(as_csv(rows))))[1::2] == [["'=1+2", "-1.5"], ["-30", "2"]]
+    assert r"| a\|b\_ \<i\> 50% \& \$\\x | - |" in as_markdown(rows)
+    assert r"a\textbar{}b\_ \textless{}i\textgreater{} 50\% \& \$\textbackslash{}x & - \\" in as_latex(rows)

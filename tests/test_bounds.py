@@ -1,0 +1,158 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import (
+    QUICK,
+    ROOT,
+    SHAPES,
+    all_patterns,
+    best_gim,
+    flat_link,
+    random_design,
+    random_problem,
+    seeds,
+    small_problem,
+)
+
+import gimopt
+from gimopt import GimShape, InputError, Layout, Location
+from gimopt.blocks.gim.exact import Exact
+from gimopt.bounds import certificate
+from gimopt.bounds.branching import Branch, Envelopes
+from gimopt.bounds.conic import conic_bound
+from gimopt.bounds.cuts import comm_cuts, sensing_cuts
+from gimopt.bounds.relaxation import Multipliers
+from gimopt.link.union_term import BerUnionBound
+
+
+@pytest.fixture
+def short_branching(monkeypatch):
+    monkeypatch.setattr(certificate, "BRANCHING_WORK", 50 * certificate.FIXED_WORK)
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
+@pytest.mark.parametrize("shape", [*SHAPES, (6, 3, 16), (8, 4, 64), (8, 4, 16), (8, 4, 8), (8, 2, 16)])
+def test_the_cuts_hold_for_any_sinrs_and_any_configuration(shape, modulation):
+    gim, rng = GimShape(*shape, modulation), np.random.default_rng(0)
+    patterns = all_patterns(gim)
+    for trial in range(60):
+        tables = np.array([rng.permutation(patterns)[: gim.patterns] for _ in range(2)])
+        layout = Layout(gim, np.arange(2 * gim.group_size).reshape(2, -1), tables)
+        # The cuts are tight where the power sits evenly on just the subcarriers in use.
+        usage = tables.mean(axis=1).ravel()
+        sinr = [usage, usage > 0, usage == usage.max()][trial % 3] * (1 + rng.random((2, usage.size)) * (trial % 4) / 3)
+        echo = (tables @ sinr.T.reshape(2, -1, 2)).min(axis=1).sum(axis=0).min()
+        assert layout.errors(sinr).min() <= comm_cuts(gim, sinr).value(sinr) + 1e-9
+        assert echo <= sensing_cuts(gim, sinr).value(sinr) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_exhaustive_search_stays_below_every_bound(seed, short_branching):
+    shape = [(4, 2, 4), (4, 2, 2), (2, 1, 2), (4, 1, 2), (2, 1, 1)][seed % 5]
+    problem = random_problem(seed, shape, "bpsk" if seed < 7 else "qpsk", groups=4 // shape[0], antennas=(2, 2))
+    scene = replace(problem.scene, users=problem.scene.users[:1], targets=problem.scene.targets[:1])
+    problem = replace(problem, scene=scene)
+    design, turns = random_design(problem), np.exp(2j * np.pi * np.arange(8) / 8)
+    best = max(
+        best_gim(problem, design.with_phasors(np.array([1, w, 1, r]))) for w, r in itertools.product(turns, turns)
+    )
+    assert best <= gimopt.bound(problem).upper_bound
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_no_solved_design_exceeds_the_tight_bound_or_its_block_bounds(seed):
+    problem = random_problem(seed)
+    result = gimopt.solve(problem, QUICK, jobs=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(certificate, "BRANCHING_WORK", 42 * certificate.FIXED_WORK)
+        found = gimopt.bound(problem, result.design)
+    assert result.objective <= min(found.blocks.values()) * (1 + 1e-12)
+    assert max(found.blocks.values()) <= found.upper_bound
+    assert found.gap_percent == pytest.approx(100 * (1 - result.objective / found.upper_bound))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_block_bound_covers_every_change_of_that_block(seed):
+    problem = random_problem(seed, (4, 2, 4), groups=2)
+    design = random_design(problem)
+    blocks = gimopt.bound(problem, design, tight=False).blocks
+    regrouped = Exact().propose(problem, design, gimopt.Context(np.random.default_rng(0))).state
+    assert problem.evaluate(regrouped).objective <= blocks["gim"]
+    for other in (random_design(problem, n) for n in range(100)):
+        assert problem.evaluate(design.with_beams(other.W, design.R)).objective <= blocks["precoder"]
+        assert problem.evaluate(design.with_beams(design.W, other.R)).objective <= blocks["combiner"]
+        assert problem.evaluate(other.with_beams(other.W, design.R)).objective <= blocks["precoder_and_gim"]
+
+
+@given(seeds)
+def test_even_nonsense_multipliers_give_a_true_bound(seed):
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    relaxation = certificate._transmit(problem, problem.comm.weight, problem.sensing.weight)
+    guesses = [
+        Multipliers(rng.standard_normal(side.cuts.sums(side.gains).shape), rng.normal()) for side in relaxation.sides
+    ]
+    factors = list(rng.standard_normal((relaxation.beams, relaxation.antennas, 1)))
+    assert relaxation.certify(guesses, factors) >= gimopt.solve(problem, QUICK, jobs=1).objective * (1 - 1e-9)
+
+
+def test_scs_and_the_low_rank_ascent_agree():
+    relaxation = certificate._transmit(small_problem(), 0.5, 0.5)
+    low_rank = certificate._ascend(relaxation).bound
+    assert conic_bound(relaxation, low_rank) == pytest.approx(low_rank, rel=5e-3)
+
+
+@pytest.mark.parametrize("weight", [0, 0.4, 1])
+@pytest.mark.parametrize(
+    "gim", [GimShape(4, 2, 4), GimShape(4, 2, 2), GimShape(4, 2, 1, "qpsk"), GimShape(4, 3, 4, "16qam")]
+)
+def test_the_bound_is_tight_on_a_squint_free_single_link(gim, weight):
+    problem = flat_link(gim, 8, weight, antennas=5)
+    found = gimopt.bound(problem, gimopt.solve(problem, QUICK, jobs=1).design, tight=False)
+    assert 0 <= found.gap_percent < 0.01
+
+
+@given(seeds)
+def test_a_receive_beam_stays_under_the_envelope_of_its_branch(seed):
+    rng = np.random.default_rng(seed)
+    channel = Location(3, rng.uniform(-70, 70)).response(gimopt.Band(100e9, 30e9, 12), 16) * rng.uniform(
+        0.5, 1, (12, 1)
+    )
+    envelopes = Envelopes(channel)
+    for spread in np.linspace(0, 2, 40):
+        chirp = rng.normal() * np.linspace(-1, 1, 16) ** 2 + 0.3 * rng.standard_normal(16)
+        beam = np.exp(1j * (spread * chirp - np.angle(channel[rng.integers(12)]))) / 4
+        angles = np.arccos(abs(envelopes.directions @ beam).clip(0, 1))
+        branch = Branch(angles.argmin(), angles.argmin() + 1, angles.min(), angles.min())
+        assert (abs(channel @ beam) ** 2 <= envelopes.gain(branch) * (1 + 1e-7) + 1e-9).all()
+
+
+def test_branching_tightens_the_bound(short_branching):
+    problem = gimopt.load(ROOT / "problems" / "small.yaml", {"arrays.receive": 64})
+    tight, quick = gimopt.bound(problem), gimopt.bound(problem, tight=False)
+    assert gimopt.solve(problem, QUICK, jobs=1).objective < tight.upper_bound < 0.99 * quick.upper_bound
+    assert "branching" in tight.method
+
+
+def test_the_plain_relaxation_of_the_papers_scene():
+    assert gimopt.bound(gimopt.load(ROOT / "problems" / "default.yaml"), tight=False).upper_bound == pytest.approx(
+        0.0889, rel=5e-3
+    )
+
+
+def test_floors_lower_the_bound_and_can_be_ruled_out():
+    free = small_problem(16, 16, weight=0)
+    floored = free.with_floors(0.35)
+    result, found = gimopt.solve(floored, QUICK, jobs=1), gimopt.bound(floored, tight=False)
+    assert not result.shortfall
+    assert not found.floors_ruled_out
+    assert result.objective <= found.upper_bound < 0.9 * gimopt.bound(free, tight=False).upper_bound
+    assert gimopt.bound(free.with_floors(0.9), tight=False).floors_ruled_out
+
+
+def test_other_terms_are_refused():
+    with pytest.raises(InputError, match="not ber_union_bound"):
+        gimopt.bound(replace(small_problem(), terms=[BerUnionBound()]))

@@ -1,0 +1,68 @@
+"""The shape of the package."""
+
+import ast
+import json
+
+import pytest
+from support import ROOT
+
+import gimopt
+from gimopt.files.schema import schema
+
+FLOORS = [
+    "version",
+    "errors",
+    "model",
+    "problem",
+    "ao",
+    "blocks",
+    "search",
+    "bounds",
+    "link",
+    "plugins",
+    "files",
+    "study",
+    "report",
+    "api",
+    "__init__",
+    "cli",
+    "__main__",
+]
+
+
+def imports(floor):
+    package = ROOT / "gimopt"
+    for path in [package / f"{floor}.py"] if (package / f"{floor}.py").exists() else (package / floor).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            names = (
+                [node.module]
+                if isinstance(node, ast.ImportFrom)
+                else [a.name for a in node.names]
+                if isinstance(node, ast.Import)
+                else []
+            )
+            yield from ([*name.split("."), "__init__"][1] for name in names if name.split(".")[0] == "gimopt")
+
+
+@pytest.mark.parametrize("floor", FLOORS)
+def test_imports_run_downward(floor):
+    assert set(imports(floor)) <= set(FLOORS[: FLOORS.index(floor) + 1])
+
+
+def test_the_coordinator_imports_nothing_about_radio():
+    assert set(imports("ao")) == {"ao", "errors"}
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in gimopt.__all__ if getattr(gimopt, name).__name__ != name or f"`{name}" not in manual] == []
+
+
+def test_the_shipped_schema_is_current():
+    def keys(part):
+        if isinstance(part, list):
+            return [keys(item) for item in part]
+        return {key: keys(value) for key, value in part.items() if key != "title"} if isinstance(part, dict) else part
+
+    shipped = json.loads((ROOT / "gimopt" / "problem.schema.json").read_text("utf-8"))
+    assert keys(shipped) == keys(schema()), "run: gimopt schema > gimopt/problem.schema.json"

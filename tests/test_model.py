@@ -1,0 +1,145 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support import (
+    SHARED,
+    codebook,
+    flat_link,
+    needs_shared,
+    random_design,
+    random_problem,
+    seeds,
+    slow_sinrs,
+    small_problem,
+)
+
+import gimopt
+from gimopt import Band, GimShape, ImportedChannel, InputError, Location, Noise, Problem, Scene, Target, User
+from gimopt.model.activation import all_sets, neighbours, spread_set
+from gimopt.model.constellation import constellation
+from gimopt.model.propagation import Propagation
+from gimopt.model.sinr import respond
+from gimopt.search.starts import start_design
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["default", "multiuser", "canyon"])
+def test_golden_values(name):
+    problem = gimopt.load(SHARED / "problems" / f"{name}.yaml")
+    values = problem.evaluate(gimopt.load_design(SHARED / "golden" / f"{name}.npz"))
+    found = {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")}
+    expected = json.loads((SHARED / "golden" / "values.json").read_text())[name]
+    assert found | {"noise_variance": problem.noise_variance} == pytest.approx(expected, rel=1e-6)
+
+
+@needs_shared
+def test_the_channel_model_matches_ray_tracing_in_free_space():
+    traced, band = np.load(SHARED / "channels" / "freespace_100GHz.npz"), Band(100e9, 30e9, 64)
+    for physical, distance, angle in zip(traced["H"], traced["r_m"], traced["theta_deg"], strict=True):
+        h = Location(distance, angle).response(band, 64)
+        correlation = abs((physical.conj() * h).sum(1)) / np.linalg.norm(physical, axis=1) / np.linalg.norm(h, axis=1)
+        assert correlation.min() >= 0.9999
+
+
+def test_a_far_location_gives_a_plane_wave_that_squints():
+    band, n = Band(100e9, 30e9, 5), np.arange(8) - 3.5
+    plane = np.exp(-1j * np.pi * np.outer(band.frequencies / 100e9, n) * np.sin(np.radians(30)))
+    assert Location(1e12, 30).response(band, 8) == pytest.approx(plane)
+    assert band.frequencies == pytest.approx([88e9, 94e9, 100e9, 106e9, 112e9])
+
+
+@given(seeds)
+def test_sinrs_follow_the_papers_equations(seed):
+    problem = random_problem(seed)
+    design = random_design(problem, seed)
+    for fast, slow in zip(problem.profiles(design), slow_sinrs(problem, design), strict=True):
+        assert fast == pytest.approx(slow, rel=1e-9)
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (4, 1, 2), (4, 2, 1), (4, 2, 2), (4, 2, 4), (5, 2, 4), (3, 2, 2)])
+def test_closed_form_distances_equal_listing_all_hypotheses(shape, modulation):
+    for seed in range(4):
+        problem = random_problem(seed, shape, modulation)
+        design = random_design(problem, seed)
+        (comm, sensing), nearest, echoes = slow_sinrs(problem, design), np.inf, 0
+        for group, table in zip(design.groups, design.patterns, strict=True):
+            words = codebook(problem.gim, table)
+            gaps = abs(words[:, None] - words)[np.triu_indices(len(words), 1)] ** 2
+            nearest = min(nearest, (gaps @ comm[:, group].T).min())
+            echoes = echoes + (table @ sensing[:, group].T).min(axis=0)
+        values = problem.evaluate(design)
+        assert values.eta_c * problem.comm.unit == pytest.approx(nearest, rel=1e-9)
+        assert values.eta_s * problem.sensing.unit == pytest.approx(echoes.min(), rel=1e-9)
+
+
+@pytest.mark.parametrize("gim", [GimShape(4, 2, 4), GimShape(1, 1, 1), GimShape(4, 3, 4, "16qam")])
+def test_an_ideal_link_has_ratios_of_one_and_no_loss(gim):
+    problem = flat_link(gim, 8, 0.5, antennas=6)
+    design = start_design(problem, "matched", np.random.default_rng(0))
+    values = problem.evaluate(design)
+    assert (values.eta_c, values.eta_s) == pytest.approx((1, 1))
+    assert problem.link_losses_db(design) == pytest.approx([0, 0], abs=1e-6)
+
+
+def test_references_follow_the_weakest_link_and_can_be_overridden():
+    flat = ImportedChannel(np.full((4, 8), 0.1), normalize=False)
+    users, target = [User(Location(9, 0), gain_db=3), User(flat, gain_db=10)], Target(Location(3, 5), gain_db=-20)
+    problem = Problem(Scene(Band(1e11, 0, 4), 8, 2, users, [target]), GimShape(4, 2, 4), Noise(variance=2.0))
+    assert problem.comm.unit == pytest.approx(2 * 8 / 2 * 0.1)
+    assert problem.sensing.unit == pytest.approx(2 * 2 * 8 * 2 / 2 * 0.01)
+    overridden = Problem(problem.scene, problem.gim, terms=[gimopt.CommDistance(1, reference=7)])
+    assert overridden.with_weight(0.3).comm.unit == 7
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "32psk", "16qam", "64qam"])
+def test_constellations_have_unit_energy_and_gray_labels(name):
+    symbols = constellation(name)
+    gaps = abs(symbols.points[:, None] - symbols.points) ** 2
+    first, second = np.nonzero(np.isclose(gaps, gaps[gaps > 1e-9].min()))
+    assert np.mean(abs(symbols.points) ** 2) == pytest.approx(1)
+    assert symbols.least_distance == pytest.approx(gaps[first[0], second[0]])
+    assert set(np.bitwise_count(first ^ second)) == {1}
+
+
+def test_neighbours_are_the_pairs_of_positions_where_two_patterns_differ():
+    for table in all_sets(GimShape(5, 2, 4)).tables:
+        differences = {tuple(np.flatnonzero(p != q)) for p in table for q in table}
+        assert set(zip(*np.nonzero(np.triu(neighbours(table))), strict=True)) == {d for d in differences if len(d) == 2}
+
+
+@pytest.mark.parametrize(
+    ("shape", "distance"), [((4, 2, 2), 4), ((4, 2, 4), 2), ((6, 3, 4), 4), ((8, 4, 8), 4), ((70, 2, 4), 4)]
+)
+def test_the_starting_set_has_the_greatest_least_hamming_distance(shape, distance):
+    table = spread_set(GimShape(*shape))
+    assert (table[:, None] != table).sum(2)[np.triu_indices(len(table), 1)].min() == distance
+
+
+def test_compressed_channels_act_as_the_full_ones_do():
+    problem = small_problem(256, 128)
+    design, channels = random_design(problem), problem.scene.outbound
+    operator, exact = Propagation(channels), respond(channels, design.W)
+    assert operator._basis is not None
+    assert operator.forward(design.W.T) == pytest.approx(exact, abs=1e-5)
+    assert operator.backward(exact) == pytest.approx(np.einsum("klm,lmn->kn", exact, channels), abs=1e-2)
+
+
+def test_designs_are_immutable_and_faults_are_named():
+    problem = small_problem()
+    design = random_design(problem)
+    with pytest.raises(ValueError, match="read-only"):
+        design.W[0, 0] = 0
+    faults = {
+        "modulus": design.with_beams(design.W * 2, design.R),
+        "NaN": design.with_beams(design.W, design.R * np.nan),
+        "shape": design.with_beams(design.W[:, :1], design.R),
+        "exactly once": design.with_gim(design.groups + 1, design.patterns),
+        "distinct": design.with_gim(design.groups, design.patterns[:, [0, 0, 1, 2]]),
+        "active": design.with_gim(design.groups, design.patterns | 1),
+    }
+    for word, faulty in faults.items():
+        with pytest.raises(InputError, match=word):
+            problem.evaluate(faulty)

@@ -1,0 +1,140 @@
+import json
+from dataclasses import dataclass, replace
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from support import QUICK, ROOT, small_problem
+
+import gimopt
+from gimopt import InputError
+from gimopt.link.union_term import BerUnionBound
+from gimopt.plugins import registry
+
+TERM_AND_CHANNEL = """
+from __future__ import annotations
+from dataclasses import dataclass
+import autograd.numpy as anp
+import gimopt
+
+@dataclass(frozen=True)
+class Rate(gimopt.Term):
+    name = "rate"
+    def value(self, profiles, layout):
+        return anp.mean(anp.log2(1 + profiles.comm))
+
+@dataclass(frozen=True)
+class Flat(gimopt.Channel):
+    name = "flat"
+    Gain: float = 1.0
+    def response(self, band, antennas):
+        return anp.full((band.subcarriers, antennas), self.Gain)
+"""
+
+
+def test_the_example_and_the_built_in_term_conform(cli):
+    status, out, _ = cli("solvers", "--check", "--plugin", ROOT / "solvers" / "annealing.py", "--json")
+    assert (status, json.loads(out)) == (0, {"annealing": "conforms"})
+    gimopt.check_conformance(BerUnionBound())
+
+
+def test_a_term_without_a_gradient_and_a_channel_model_work_from_a_file_in_workers(problem_file, tmp_path):
+    (tmp_path / "mine.py").write_text(TERM_AND_CHANNEL)
+    overrides = {"objective.terms": "[{term: rate, weight: 5}]", "users": "[channel: {model: flat, gain: 2}]"}
+    with pytest.raises(InputError, match="--plugin FILE"):
+        gimopt.load(problem_file, overrides)
+    for part in gimopt.load_plugin(tmp_path / "mine.py"):
+        gimopt.check_conformance(part())
+    (row,) = gimopt.sweep(problem_file, tmp_path / "out", overrides=overrides | {"objective.weight": 1}).rows
+    assert row["objective"] == pytest.approx(4 + 5 * np.log2(1 + 4 * 10), rel=1e-3)  # the matched beam
+
+
+def test_the_union_bound_term_lowers_the_union_bound():
+    plain = small_problem(weight=0.3)
+    with_term = replace(plain, terms=[*plain.terms, BerUnionBound(1.0)])
+    before, after = (
+        with_term.evaluate(gimopt.solve(p, QUICK, jobs=1).design).terms["ber_union_bound"] for p in (plain, with_term)
+    )
+    assert after > before + 0.1
+
+
+def test_an_installed_entry_point_is_found_by_name(problem_file, tmp_path, monkeypatch):
+    (tmp_path / "their_terms.py").write_text(TERM_AND_CHANNEL)
+    (tmp_path / "theirs-1.dist-info").mkdir()
+    (tmp_path / "theirs-1.dist-info" / "METADATA").write_text("Name: theirs\nVersion: 1\n")
+    (tmp_path / "theirs-1.dist-info" / "entry_points.txt").write_text("[gimopt.plugins]\nterms = their_terms\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    registry._load_entry_points.cache_clear()
+    assert gimopt.load(problem_file, {"objective.terms": ["rate"]}).extra_terms[0].name == "rate"
+
+
+@pytest.mark.parametrize("key", ["solver", "solver.gim", "plugin", "extends", "objective.terms"])
+def test_a_settings_file_alone_never_runs_code(problem_file, tmp_path, key):
+    (tmp_path / "trap.py").write_text(f"open({str(tmp_path / 'sprung')!r}, 'w')")
+    with pytest.raises(InputError):
+        gimopt.load(problem_file, {key: tmp_path / "trap.py"})
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("x = 1\ny = (", r"p\.py:2: .*SyntaxError"),
+        ("x = 1\n1 / 0", r"p\.py:2: .*ZeroDivisionError"),
+        ("x = 1", "defines no subclass"),
+        ("import gimopt\nclass A(gimopt.Block):\n name = 'a'", "must define propose"),
+        ("import gimopt\nclass A(gimopt.Block):\n name = 'exact'\n kind = 'gim'\n propose = print", "built-in gim"),
+    ],
+)
+def test_a_bad_plugin_is_explained(tmp_path, source, message):
+    (tmp_path / "p.py").write_text(source)
+    with pytest.raises(InputError, match=message):
+        gimopt.load_plugin(tmp_path / "p.py")
+
+
+class Unseeded(gimopt.Block):
+    name, kind = "unseeded", "beamforming"
+
+    def propose(self, problem, design, context):
+        return design.with_phasors(np.exp(6j * np.random.default_rng().random(design.phasors.size)))
+
+
+class Idle(Unseeded):
+    def propose(self, problem, design, context):
+        return design
+
+
+class Unnormalised(Unseeded):
+    def propose(self, problem, design, context):
+        return design.with_beams(2 * design.W, design.R)
+
+
+@dataclass(frozen=True)
+class WrongSlopes(gimopt.Term):
+    name = "wrong"
+
+    def value(self, profiles, layout):
+        return anp.sum(profiles.comm**2)
+
+    def slopes(self, profiles, layout, mu):
+        return self.value(profiles, layout), profiles
+
+
+class Transposed(gimopt.Channel):
+    def response(self, band, antennas):
+        return np.ones((antennas, band.subcarriers))
+
+
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [
+        (Unseeded, "context.rng"),
+        (Idle, "improved none"),
+        (Unnormalised, "modulus"),
+        (WrongSlopes, "finite differences"),
+        (Transposed, "shape"),
+    ],
+)
+def test_the_conformance_checks_catch_faults(part, message):
+    with pytest.raises(gimopt.GimoptError, match=message):
+        gimopt.check_conformance(part())

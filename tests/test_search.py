@@ -1,0 +1,235 @@
+import os
+import signal
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import (
+    QUICK,
+    ROOT,
+    SHARED,
+    needs_shared,
+    random_design,
+    random_problem,
+    same_design,
+    seeds,
+    small_problem,
+    wait_for,
+)
+
+import gimopt
+from gimopt import PhaseBits, Solver
+from gimopt.blocks.registry import BACKENDS
+from gimopt.files.solver_file import presets
+from gimopt.search.workers import Workers
+
+SHORT = {"starts": {"count": 1}, "smoothing": {"stages": 2, "polish": 0}, "perturbation": {"rounds": 0}}
+DEGENERATE = {
+    "one antenna": {"arrays.transmit": 1, "arrays.receive": 1},
+    "one group": {"band.subcarriers": 4},
+    "all active": {"gim.active": 4, "gim.patterns": 1},
+    "one pattern": {"gim.patterns": 1},
+    "one subcarrier": {"band.subcarriers": 1, "gim": {"group_size": 1, "active": 1, "patterns": 1}},
+    "zero bandwidth": {"band.bandwidth": 0},
+    "odd M": {"band.subcarriers": 9, "gim.group_size": 3, "gim.patterns": 2},
+    "two users in one place": {"users.1": {"range": 20, "angle": -45}},
+    "more users than antennas": {"arrays.transmit": 2, "users.2": {"range": 9, "angle": 10}},
+    "no targets": {"targets": [], "objective.weight": 1},
+    "sensing only": {"objective.weight": 0},
+    "-40 dB": {"noise.ebn0_db": -40},
+    "80 dB": {"noise.ebn0_db": 80},
+}
+
+
+def assert_sound(result):
+    assert not [warning for warning in result.warnings if "discarded" in warning]
+    assert result.problem.evaluate(result.design).objective == result.objective > 0
+    climb = [(-step.shortfall, step.objective) for step in result.history]
+    assert climb == sorted(climb)
+    assert not climb or climb[-1][1] == pytest.approx(result.objective, rel=1e-12)
+
+
+def test_the_default_solver_reaches_98_percent_of_the_best_known_value_on_the_papers_scene():
+    result = gimopt.solve(gimopt.load(ROOT / "problems" / "default.yaml"), jobs=1)
+    assert_sound(result)
+    assert result.objective >= 0.98 * 0.0763
+    assert not result.warnings
+
+
+@needs_shared
+def test_ray_traced_channels_solve():
+    assert (
+        gimopt.solve(
+            gimopt.load(SHARED / "problems" / "canyon.yaml"),
+            {"starts": {"count": 8}, "perturbation": {"rounds": 1}},
+            jobs=1,
+        ).objective
+        >= 0.066
+    )
+
+
+def test_the_paper_preset_is_at_least_as_good_as_a_prototype_of_algorithm_1():
+    problem = gimopt.load(ROOT / "problems" / "default.yaml")
+    result = gimopt.solve(problem, "paper")
+    assert result.objective >= 0.0628
+    assert [step.block for step in gimopt.solve(problem, "sequential").history] == ["pbca", "random_swap"]
+
+
+def test_the_default_preset_is_the_default_solver():
+    assert gimopt.load_solver("default") == Solver()
+
+
+@pytest.mark.parametrize("gim", BACKENDS["gim"])
+@pytest.mark.parametrize("beamforming", BACKENDS["beamforming"])
+def test_any_two_back_ends_pair_up_and_stay_below_the_bound(beamforming, gim):
+    problem = small_problem(8, 4)
+    result = gimopt.solve(problem, SHORT | {"beamforming": beamforming, "gim": gim})
+    assert_sound(result)
+    assert result.objective <= gimopt.bound(problem, tight=False).upper_bound
+    assert np.array_equal(result.design.W, result.start.W) == (beamforming == "fixed")
+    assert gim != "fixed" or np.array_equal(result.design.patterns, result.start.patterns)
+
+
+@pytest.mark.parametrize("preset", presets())
+@pytest.mark.parametrize("overrides", DEGENERATE.values(), ids=DEGENERATE)
+def test_degenerate_problems_solve(problem_file, overrides, preset):
+    lighter = QUICK if preset == "default" else {"smoothing": {"stages": 1}}
+    assert_sound(gimopt.solve(gimopt.load(problem_file, overrides), {"extends": preset, **lighter}, jobs=1))
+
+
+@settings(max_examples=12)
+@given(seeds)
+def test_random_problems_solve_with_every_preset_and_stay_below_the_bound(seed):
+    problem = random_problem(seed)
+    upper = gimopt.bound(problem, tight=False).upper_bound
+    for preset in presets():
+        lighter = QUICK if preset == "default" else {"smoothing": {"stages": 1}}
+        result = gimopt.solve(problem, {"extends": preset, **lighter}, jobs=1)
+        assert_sound(result)
+        assert result.objective <= upper
+
+
+@dataclass(frozen=True)
+class Witness(gimopt.Block):
+    """The default GIM block, which holds up the main process until a worker has taken part."""
+
+    name = "witness"
+    kind = "gim"
+    folder: object = None
+    main: int = 0
+
+    def propose(self, problem, design, context):
+        if self.folder:
+            (self.folder / str(os.getpid())).touch()
+            wait_for(lambda: os.getpid() != self.main or len(list(self.folder.iterdir())) > 1)
+        return Solver().gim.propose(problem, design, context)
+
+
+def test_a_seed_gives_the_same_design_for_any_number_of_workers(tmp_path):
+    import sys
+
+    import cloudpickle
+
+    for module in (__name__, "support"):
+        cloudpickle.register_pickle_by_value(sys.modules[module])
+    problem, solver = small_problem(), replace(gimopt.load_solver(QUICK | {"starts": {"count": 8}}), gim=Witness())
+    alone = gimopt.solve(problem, solver, 3, jobs=1)
+    shared = gimopt.solve(problem, replace(solver, gim=Witness(tmp_path, os.getpid())), 3, jobs=2)
+    assert len(list(tmp_path.iterdir())) == 2
+    assert same_design(alone.design, shared.design)
+    assert alone.history == shared.history
+    assert not same_design(alone.design, gimopt.solve(problem, solver, 4, jobs=1).design)
+
+
+def test_the_caller_takes_over_from_a_worker_that_dies(tmp_path):
+    main = os.getpid()
+
+    def square(x):
+        if os.getpid() != main:
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return x * x
+
+    def patiently(x):
+        wait_for((tmp_path / "died").exists)
+        return square(x)
+
+    with Workers(square, 2) as workers:
+        assert workers.map(range(5), patiently) == [0, 1, 4, 9, 16]
+
+
+@pytest.mark.parametrize(
+    ("propose", "words"),
+    [
+        (lambda design: 1 / 0, "ZeroDivisionError"),
+        (lambda design: design.with_gim(design.groups * 0, design.patterns), "exactly once"),
+        (lambda design: design.with_beams(-design.W, design.R), "must leave W alone"),
+        (lambda design: design.groups, "must return a Design"),
+    ],
+)
+def test_a_broken_block_is_reported_and_the_other_still_works(propose, words):
+    broken = type(
+        "Broken", (gimopt.Block,), {"name": "broken", "kind": "gim", "propose": lambda s, p, d, c: propose(d)}
+    )
+    result = gimopt.solve(small_problem(), replace(gimopt.load_solver(SHORT), gim=broken()))
+    assert result.stop_reason == "failed"
+    assert words in result.warnings[0]
+    assert result.objective > result.problem.evaluate(result.start).objective
+
+
+def test_a_time_limit_is_used_by_the_default_solver_and_only_caps_the_paper():
+    assert gimopt.solve(small_problem(), SHORT, time_limit=0.5, jobs=1).stop_reason == "time_limit"
+    assert gimopt.solve(small_problem(), "paper", time_limit=600).stop_reason == "converged"
+    assert_sound(gimopt.solve(small_problem(), time_limit=1e-9, jobs=1))
+
+
+def test_an_interrupt_carries_the_best_design_so_far():
+    seen = []
+
+    def interrupt(progress):
+        seen.append(progress.objective)
+        if len(seen) == 20:
+            signal.raise_signal(signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(gimopt.Interrupted) as caught:
+        gimopt.solve(small_problem(), jobs=1, progress=interrupt)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+    assert caught.value.result.stop_reason == "interrupted"
+    assert caught.value.result.objective == pytest.approx(max(seen))
+
+
+def test_a_start_is_kept_where_it_is_fixed_and_is_never_worsened():
+    problem = small_problem()
+    start, good = random_design(problem), gimopt.solve(problem, QUICK, jobs=1)
+    assert np.array_equal(
+        gimopt.solve(problem, QUICK | {"beamforming": "fixed"}, start=start, jobs=1).design.W, start.W
+    )
+    assert gimopt.solve(problem, SHORT, start=good.design, jobs=1).objective >= good.objective
+
+
+def test_a_dead_link_is_warned_about_and_a_floor_revives_it():
+    problem = gimopt.load(ROOT / "problems" / "default.yaml", {"objective.weight": 0.1})
+    assert "user 0 is left dead" in " ".join(gimopt.solve(problem, QUICK, jobs=1).warnings)
+    floored = gimopt.solve(
+        problem.with_weight(0).with_floors(0.06), {"starts": {"count": 16}, "perturbation": {"rounds": 3}}, jobs=1
+    )
+    assert_sound(floored)
+    assert (floored.shortfall, floored.warnings) == (0, ())
+    assert floored.eta_c >= 0.06
+    assert floored.eta_s >= 0.074
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3])
+def test_quantised_phases_are_on_their_states_and_beat_rounding(bits):
+    free = small_problem(16, 16)
+    problem = replace(free, constraints=[PhaseBits(bits)])
+    result = gimopt.solve(problem, QUICK, jobs=1)
+    assert_sound(result)
+    assert np.allclose(result.design.phasors ** (2**bits), 1)
+    assert (
+        result.objective
+        > problem.evaluate(problem.phase_bits.round(gimopt.solve(free, QUICK, jobs=1).design)).objective
+    )
+    assert_sound(gimopt.solve(problem, time_limit=1e-9, jobs=1))
