@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import certificates, constraints, ingredients, link, scaling, speed, sweeps
+from benchmarks import certificates, constraints, ingredients, link, scaling, speed, studies, sweeps
 from benchmarks.common import ROOT, Settings
 from gimopt.files.tables import Rows, as_markdown
 
@@ -21,6 +21,8 @@ PARTS = {
     "constraints": constraints.under_constraints,
     "link": link.throughput,
     "labels": link.label_gain,
+    "claims": studies.claims,
+    "front": studies.front,
     "sweep": sweeps.speed_up,
 }
 

@@ -1,5 +1,7 @@
 """What each ingredient of the default solver is worth, at equal time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import gimopt
@@ -7,9 +9,10 @@ from benchmarks.common import JOBS, Settings, Tables, example, note, warm_up
 from benchmarks.scenes import FIRST_REPORTED_SEED, random_scene
 from gimopt.search.workers import Workers
 
-SCENES = 8
+SCENES, LARGE_SCENES = 5, 2
 BASE = {"starts": {"count": 16}, "perturbation": {"rounds": 3}}
 WITHOUT = {
+    "nothing (another seed, to show the noise)": {},
     "continuation (mu at its last value throughout)": {"smoothing": {"first": 200}},
     "downhill steps (monotone acceptance)": {"acceptance": "monotone"},
     "regrouping (gim: fixed)": {"gim": "fixed"},
@@ -24,9 +27,14 @@ WITHOUT = {
 
 
 def worth(settings: Settings) -> Tables:
-    """Each variant gets the time that the full solver took on that problem, on one core."""
-    problems = [example("default"), example("multiuser"), example("default", {"objective.weight": 0.38})]
-    problems += [random_scene(FIRST_REPORTED_SEED + n) for n in range(SCENES)]
+    """Each variant gets the time that the full solver took on that problem, on one core.
+
+    Changes are from the mean of the full solver at two seeds.
+    """
+    problems = [example("large"), example("default"), example("multiuser")]
+    for n in range(SCENES + LARGE_SCENES):
+        problem = random_scene(FIRST_REPORTED_SEED + n, 192 if n < LARGE_SCENES else None)
+        problems.append(replace(problem, scene=replace(problem.scene, transmit=192)) if n < LARGE_SCENES else problem)
     with Workers(_changes, JOBS) as workers:
         changes = np.array(workers.map(problems, on_answer=lambda n, found: note(n, np.round(found, 1))))
     rows = [
@@ -44,5 +52,8 @@ def worth(settings: Settings) -> Tables:
 def _changes(problem: gimopt.Problem) -> list[float]:
     warm_up()
     full = gimopt.solve(problem, BASE, jobs=1)
-    others = (gimopt.solve(problem, BASE | change, time_limit=full.seconds, jobs=1) for change in WITHOUT.values())
-    return [100 * (other.objective / full.objective - 1) for other in others]
+    variants = [
+        gimopt.solve(problem, BASE | change, 1 if not change else 2, time_limit=full.seconds, jobs=1).objective
+        for change in WITHOUT.values()
+    ]
+    return [100 * (2 * objective / (full.objective + variants[0]) - 1) for objective in variants]

@@ -87,7 +87,8 @@ def flat_link(gim, subcarriers=None, weight=1.0, antennas=1):
 
 
 def all_patterns(gim):
-    return np.array([p for p in itertools.product((1, 0), repeat=gim.group_size) if sum(p) == gim.active])
+    positions = range(gim.group_size)
+    return np.array([[int(g in on) for g in positions] for on in itertools.combinations(positions, gim.active)])
 
 
 def random_design(problem, seed=0):

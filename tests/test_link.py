@@ -47,6 +47,11 @@ def test_ofdm_matches_q_function_theory(modulation, theory, ebn0_db):
     assert simulated(awgn(GimShape(1, 1, 1, modulation)), ebn0_db).ber == pytest.approx(expected, rel=0.025)
 
 
+def test_groups_of_more_than_64_bits_are_counted_right():
+    problem = flat_link(GimShape(20, 20, 1, "16qam"))
+    assert simulated(Waveform(problem, random_design(problem)), 0).ber == pytest.approx(qam16(1), rel=0.025)
+
+
 @pytest.mark.parametrize(("ebn0_db", "expected", "tolerance"), [(0, 0.153, 0.02), (4, 0.0275, 0.04), (8, 4.3e-4, 0.15)])
 def test_ofdm_im_matches_imtoolkit(ebn0_db, expected, tolerance):
     assert simulated(awgn(GimShape(4, 2, 4)), ebn0_db, 5000).ber == pytest.approx(expected, rel=tolerance)

@@ -10,6 +10,7 @@ from gimopt.link.intervals import clustered
 from gimopt.link.union import union_bound
 from gimopt.link.waveform import Frames, Waveform
 from gimopt.model.arrays import Array
+from gimopt.model.shape import GimShape
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def ber_point(waveform: Waveform, ebn0_db: float, budget: BerBudget, rng: np.ran
         index, labels = detect(
             link.receive(frames, rng), link.amplitude, waveform.design.patterns, gim.constellation, budget.detector
         )
-        in_index, in_symbols = bit_errors(waveform.design.patterns, frames, index, labels)
+        in_index, in_symbols = bit_errors(waveform, frames, index, labels)
         both = in_index + in_symbols
         # Users hear each other, so their errors in one group and frame count as one burst.
         for row, errors in zip(
@@ -111,15 +112,21 @@ class Link:
         return received
 
 
-def bit_errors(patterns: Array, sent: Frames, index: Array, labels: Array) -> tuple[Array, Array]:
-    """Errors (J, K_c, F) in the index bits, and in the symbol bits, which fill active columns from the left."""
-    in_symbols = (np.bitwise_count(labels ^ sent.labels) * sent.active).sum(axis=1, dtype=np.int64)
-    j, k, f = np.nonzero(index != sent.rows)
-    if len(j):
-        meant = sent.labels[j, :, k, f][sent.active[j, :, k, f]]
-        read = labels[j, :, k, f][patterns[j, index[j, k, f]].view(bool)]
-        in_symbols[j, k, f] = np.bitwise_count(meant ^ read).reshape(len(j), -1).sum(axis=1)
-    return np.bitwise_count(index ^ sent.rows).astype(np.int64), in_symbols
+def bit_errors(waveform: Waveform, sent: Frames, rows: Array, labels: Array) -> tuple[Array, Array]:
+    """Errors (J, K_c, F) in the index bits, and in the symbol bits."""
+    gim = waveform.problem.gim
+    wrong = _symbol_bits(gim, sent.labels, sent.active) ^ _symbol_bits(gim, labels, waveform.active(rows))
+    return np.bitwise_count(rows ^ sent.rows).astype(np.int64), np.bitwise_count(wrong).astype(np.int64)
+
+
+def _symbol_bits(gim: GimShape, labels: Array, active: Array) -> Array:
+    """(J, K_c, F): the labels of each group's active columns, from left to right, joined into one integer."""
+    width = gim.constellation.bits
+    words = np.zeros(labels[:, 0].shape, np.min_scalar_type(2 ** (gim.active * width) - 1))
+    for label, on in zip(labels.swapaxes(0, 1), active.view(np.uint8).swapaxes(0, 1), strict=True):
+        words <<= on * np.uint8(width)
+        words |= label * on
+    return words
 
 
 def ber_grid(waveform: Waveform) -> list[float]:

@@ -90,11 +90,15 @@ class Waveform:
         labels = rng.integers(
             len(points), size=(groups, gim.group_size, users, frames), dtype=np.min_scalar_type(len(points) - 1)
         )
-        rows = index + gim.patterns * np.arange(groups)[:, None, None]
-        active = self._columns.take(rows, axis=1).transpose(1, 0, 2, 3)
+        active = self.active(index)
         symbols = 1 - 2 * labels.astype(np.float32) if len(points) == 2 else points.astype(np.complex64).take(labels)
         symbols *= active
         return Frames(index, labels, active, symbols)
+
+    def active(self, rows: Array) -> Array:
+        """(J, G, K_c, F) of bool: the patterns in the `rows` (J, K_c, F) of each group's table."""
+        offsets = self.problem.gim.patterns * np.arange(len(rows))[:, None, None]
+        return self._columns.take(rows + offsets, axis=1).transpose(1, 0, 2, 3)
 
     def chunks(self, frames: int) -> Iterator[int]:
         """`frames` split into counts that keep the memory bounded."""
