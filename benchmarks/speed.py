@@ -13,7 +13,7 @@ from gimopt.link.baselines import BASELINES, Arranged
 from gimopt.report.chart import PAGE, canvas, house_style, pen
 from gimopt.search.process import single_threaded
 
-SEEDS, SCENES = 5, 40
+SEEDS, SCENES = 5, 24
 RESTARTED = {"extends": "paper", "starts": {"count": 8}, "use_time": True}
 
 Trace = Sequence[tuple[float, float]]

@@ -6,10 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from gimopt.bounds.certificate import Certificate
+from gimopt.files.describe import describe_solver
 from gimopt.files.output import new_folder
+from gimopt.files.solver_file import PARTS
 from gimopt.files.study_file import read_study
 from gimopt.link.simulation import Simulation
+from gimopt.plugins.registry import register
 from gimopt.search.result import Result
+from gimopt.search.solver import Solver
 from gimopt.study.comparison import Comparison
 from gimopt.study.front import Front
 from gimopt.study.solving import Observer
@@ -59,8 +63,9 @@ def sweep(
 ) -> Sweep:
     """Run, or resume in `out`, the sweep of a problem file or a study file, whose values the arguments override.
 
-    `vary` maps dotted keys to lists of values. `solvers` holds presets' names, solver files or the same mappings.
+    `vary` maps dotted keys to lists of values. `solvers` holds anything that `solve` takes as one.
     """
+    solvers = [_described(solver) if isinstance(solver, Solver) else solver for solver in solvers]
     study = read_study(
         Path(path), overrides or {}, vary or {}, solvers, seeds=seeds, time_limit=time_limit, metric=metric
     )
@@ -69,3 +74,10 @@ def sweep(
 
     fill_sweep(Path(out), finished)
     return finished
+
+
+def _described(solver: Solver) -> dict[str, Any]:
+    """A solver object as the mapping that a sweep can vary, with its own parts made known by name."""
+    for key in PARTS:
+        register(type(getattr(solver, key)))
+    return describe_solver(solver)

@@ -1,5 +1,5 @@
 # The paper's Algorithm 1: one start, one mu, and the monotone safeguard.
-beamforming: {backend: pbca}
+beamforming: {backend: pbca, iterations: 3000, tolerance: 1.0e-6}
 gim: {backend: random_swap, accept: first}
 
 starts: {count: 1, kinds: [matched, random], keep: 1}

@@ -2,13 +2,14 @@
 
 import csv
 import io
+import json
 import zipfile
 
 import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
-from support import random_design, same_design, small_problem
+from support import ROOT, random_design, same_design, small_problem
 
 import gimopt
 from gimopt import InputError
@@ -167,3 +168,11 @@ def test_text_stays_text_in_tables():
     assert list(csv.reader(io.StringIO(as_csv(rows))))[1::2] == [["'=1+2", "-1.5"], ["-30", "2"]]
     assert r"| a\|b\_ \<i\> 50% \& \$\\x | - |" in as_markdown(rows)
     assert r"a\textbar{}b\_ \textless{}i\textgreater{} 50\% \& \$\textbackslash{}x & - \\" in as_latex(rows)
+
+
+@pytest.mark.parametrize("folder", sorted((ROOT / "tests" / "formats").iterdir()), ids=lambda folder: folder.name)
+def test_result_folders_of_every_format_still_open(folder):
+    record, problem = json.loads((folder / "result.json").read_text("utf-8")), gimopt.load(folder / "problem.yaml")
+    assert str(record["format_version"]) == folder.name
+    for design in (folder, folder / "design.mat"):
+        assert problem.evaluate(gimopt.load_design(design)).objective == pytest.approx(record["objective"], rel=1e-9)

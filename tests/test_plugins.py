@@ -138,3 +138,17 @@ class Transposed(gimopt.Channel):
 def test_the_conformance_checks_catch_faults(part, message):
     with pytest.raises(gimopt.GimoptError, match=message):
         gimopt.check_conformance(part())
+
+
+def test_a_block_object_from_python_runs_in_a_sweeps_workers(problem_file, tmp_path):
+    @dataclass(frozen=True)
+    class Rotate(gimopt.Block):
+        name, kind = "rotate", "gim"
+        by: int = 1
+
+        def propose(self, problem, design, context):
+            return design.with_gim(np.roll(design.groups, self.by), design.patterns)
+
+    solver = replace(gimopt.load_solver(QUICK), gim=Rotate(by=2))
+    (row,) = gimopt.sweep(problem_file, tmp_path / "out", solvers=[solver]).rows
+    assert row["objective"] == gimopt.solve(gimopt.load(problem_file), solver, jobs=1).objective

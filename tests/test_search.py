@@ -233,3 +233,18 @@ def test_quantised_phases_are_on_their_states_and_beat_rounding(bits):
         > problem.evaluate(problem.phase_bits.round(gimopt.solve(free, QUICK, jobs=1).design)).objective
     )
     assert_sound(gimopt.solve(problem, time_limit=1e-9, jobs=1))
+
+
+def test_a_start_is_searched_from_again_and_again_under_a_time_limit():
+    problem = small_problem(8)
+    start = random_design(problem)
+    result = gimopt.solve(problem, QUICK | {"beamforming": "fixed"}, start=start, time_limit=1, jobs=1)
+    assert result.stop_reason == "time_limit"
+    assert np.array_equal(result.design.W, start.W)
+
+
+def test_fixed_beams_are_rounded_before_the_groups_are_fitted_to_them():
+    result = gimopt.solve(replace(small_problem(), constraints=[PhaseBits(2)]), SHORT | {"beamforming": "fixed"})
+    assert_sound(result)
+    assert np.allclose(result.start.phasors**4, 1)
+    assert result.history

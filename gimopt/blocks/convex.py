@@ -1,6 +1,7 @@
 """Pieces that every cvxpy model here shares. Import this module only where it is used: cvxpy is heavy."""
 
 import math
+import signal
 import warnings
 from typing import Any
 
@@ -8,6 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 from gimopt.model.arrays import Array
+
+SCS_INTERRUPTED = -5
 
 
 def lifted_beams(antennas: int, count: int) -> tuple[list[Any], list[Any]]:
@@ -29,7 +32,11 @@ def solve(model: Any, solver: str, seconds: float = math.inf, **options: Any) ->
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            model.solve(solver=solver, **options)
+            data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+            answer = chain.solve_via_data(model, data, solver_opts=options)
+            if solver == cp.SCS and answer["info"]["status_val"] == SCS_INTERRUPTED:
+                signal.raise_signal(signal.SIGINT)  # SCS catches Ctrl-C itself, so pass it on
+            model.unpack_results(answer, chain, inverse)
         except cp.SolverError:
             return False
     return all(variable.value is not None for variable in model.variables())

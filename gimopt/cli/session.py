@@ -22,6 +22,7 @@ import gimopt
 from gimopt.errors import GimoptError, InputError, SolverError
 from gimopt.files.output import check_output, unused
 from gimopt.files.tables import Rows, cell, columns
+from gimopt.search.clock import Clock
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -82,10 +83,15 @@ class Session:
         except InputError as error:
             self.tell("warning", error)
             folder = unused(folder.resolve())
+        clock = Clock(None)
         try:
-            gimopt.save(outcome, folder, overwrite=overwrite, **extras)
-        except (OSError, InputError) as error:
-            raise SolverError(f"cannot write {folder}: {getattr(error, 'strerror', error)}{_rescue(outcome)}") from None
+            with clock.catching_interrupts(lambda: self.tell("warning", "saving; Ctrl-C again to give up")):
+                gimopt.save(outcome, folder, overwrite=overwrite, **extras)
+        except Exception as error:
+            raise SolverError(
+                f"cannot write {folder}: {getattr(error, 'strerror', error)}{_rescue(outcome)}"
+            ) from error
+        self.status = INTERRUPTED if clock.interrupted else self.status
         return folder
 
 

@@ -1,5 +1,7 @@
 """Perturbations that throw a good design out of its local optimum, and keep most of it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gimopt.problem.design import Design
@@ -46,7 +48,7 @@ def redeal_groups(problem: Problem, design: Design, rng: np.random.Generator) ->
     return design.with_gim(groups, design.patterns)
 
 
-def kicks_for(beams: bool, gim: bool) -> list[tuple[Kick, float]]:
+def kicks_for(beams: bool, gim: bool) -> Sequence[tuple[Kick, float]]:
     """The kicks that change only what is searched, each with the share of the stages that its recovery skips."""
     if beams:
         return [(shake_phases, 0.18), (redraw_beam, 0.18), (scramble_subarray, 0.33), *[(shuffle_groups, 0.55)] * gim]

@@ -51,7 +51,7 @@ def search(
         try:
             tournament.play(starts, fresh or not starts)
             while time_limit and solver.use_time and not tournament.out_of_time and not ledger.failed:
-                tournament.play(fresh=fresh or not starts)
+                tournament.play(starts, fresh or not starts)
         except Infeasible as error:
             raise SolverError(f"no start could be scored: {error}") from None
         result = _result(descent, ledger, seed, tournament.out_of_time)
@@ -92,7 +92,7 @@ def _result(descent: Descent, ledger: Ledger, seed: int, out_of_time: bool) -> R
 
 
 def design_warnings(problem: Problem, design: Design, values: Evaluation) -> list[str]:
-    """A sentence for each floor that the design misses, and for each wanted link that it leaves dead."""
+    """A sentence for each floor that the design misses, and for each link that it leaves dead."""
     warnings = [
         f"the floor {name} >= {floor:g} was not reached; the best found is {getattr(values, name):.4g}"
         for name in ("eta_c", "eta_s")
@@ -101,7 +101,7 @@ def design_warnings(problem: Problem, design: Design, values: Evaluation) -> lis
     users = len(problem.scene.users)
     for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
         term = problem.comm if link < users else problem.sensing
-        if loss > DEAD_LINK_DB and term.weight:
+        if loss > DEAD_LINK_DB:
             warnings.append(
                 f"{name} is left dead, {loss:.0f} dB below its ideal beam; "
                 f"to keep it alive, set a floor with objective.at_least.{term.name}, or move objective.weight"

@@ -18,7 +18,7 @@ from gimopt.search.ledger import Contender, Ledger
 from gimopt.search.starts import start_design
 from gimopt.search.workers import Workers
 
-PILOTS = 2  # starts that go the whole way first, so that a good design exists early
+PILOTS, SCOUTED_STARTS = 2, 12
 HEAT = 0.44  # the share of the stages that every start runs
 ELITES = 4
 QUANTISED_STAGES = (15.0, 40.0, 100.0, 400.0)
@@ -69,13 +69,8 @@ class Tournament:
         return self._run("resuming", [self._leg(c, self.stages[depth:]) for c in contenders for depth in depths])
 
     def _race(self) -> list[Contender]:
-        count, pilots = self.solver.starts.count or 1, []
-        if not self._champions:
-            began = self.clock.elapsed
-            pilots = self._run("first starts", [self._leg(c, self.stages) for c in self._draw(min(PILOTS, count))])
-            if count > PILOTS and math.isfinite(self.clock.limit):
-                share = 0.4 if self.descent.problem.phase_bits else 0.1 * bool(self.solver.smoothing.polish)
-                self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
+        count = self.solver.starts.count or 1
+        pilots = [] if self._champions else self._lead(count)
         cut = math.ceil(HEAT * len(self.stages))
         heat = self._run("racing starts", [self._leg(c, self.stages[:cut]) for c in self._draw(count - len(pilots))])
         # An early value flatters some basins, so the best of each kind of start goes on too.
@@ -84,6 +79,17 @@ class Tournament:
             if not any(survivor.kind == kind for survivor in survivors):
                 survivors += _best([contender for contender in heat if contender.kind == kind], 1)
         return pilots + self._run("racing starts", [self._leg(c, self.stages[cut:]) for c in survivors])
+
+    def _lead(self, count: int) -> list[Contender]:
+        """The first starts go the whole way, so that a good design exists early; a scout hurries ahead of them."""
+        scouts = self._draw(1) if count >= SCOUTED_STARTS else []
+        scouted = self._run("first starts", [self._leg(c, self.stages[1::3]) for c in scouts])
+        began = self.clock.elapsed
+        pilots = self._run("first starts", [self._leg(c, self.stages) for c in self._draw(min(PILOTS, count))])
+        if count > PILOTS and math.isfinite(self.clock.limit):
+            share = 0.4 if self.descent.problem.phase_bits else 0.1 * bool(self.solver.smoothing.polish)
+            self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
+        return scouted + pilots
 
     def _perturb(self, field: list[Contender]) -> list[Contender]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle."""
@@ -145,6 +151,8 @@ class Tournament:
         return contenders
 
     def _enter(self, design: Design, kind: str) -> Contender:
+        if (bits := self.descent.problem.phase_bits) and not self._moves_beams:
+            design = bits.round(design)
         if isinstance(self.solver.gim, Prescribed):
             design = self.solver.gim.conform(self.descent.problem.relaxed, design)
         contender = Contender(Coordinator(judge(self.descent.problem.relaxed)).start(design), design, kind)

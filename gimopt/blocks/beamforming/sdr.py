@@ -67,6 +67,8 @@ class Sdr(Block):
 
         model = SdrModel(problem, design, part)
         lifted = model.solve(context.seconds_left(), eps=self.accuracy, max_iters=self.iterations)
+        if lifted is None and context.expired:
+            return design, {}
         if lifted is None:
             raise SolverError(f"SCS found no point for the {part} block")
         channels = problem.scene.outbound if part == "W" else problem.scene.inbound
