@@ -9,7 +9,7 @@ from benchmarks.common import JOBS, Settings, Tables, example, note, warm_up
 from benchmarks.scenes import FIRST_REPORTED_SEED, random_scene
 from gimopt.search.workers import Workers
 
-SCENES, LARGE_SCENES = 5, 2
+SCENES, LARGE_SCENES = 4, 2
 BASE = {"starts": {"count": 16}, "perturbation": {"rounds": 3}}
 WITHOUT = {
     "nothing (another seed, to show the noise)": {},
@@ -31,7 +31,7 @@ def worth(settings: Settings) -> Tables:
 
     Changes are from the mean of the full solver at two seeds.
     """
-    problems = [example("large"), example("default"), example("multiuser")]
+    problems = [example(name) for name in ("large", "default", "multiuser", "wide_groups")]
     for n in range(SCENES + LARGE_SCENES):
         problem = random_scene(FIRST_REPORTED_SEED + n, 192 if n < LARGE_SCENES else None)
         problems.append(replace(problem, scene=replace(problem.scene, transmit=192)) if n < LARGE_SCENES else problem)

@@ -23,7 +23,7 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     work = len(scene.users) * (len(scene.users) + len(scene.targets)) * scene.band.subcarriers * scene.transmit
     work += 200 * len(scene.targets) * problem.group_count * gim.patterns * gim.active
     effort = (solver.beamforming.effort + solver.gim.effort) / 2 + EXTRA_TERM_EFFORT * len(problem.extra_terms)
-    effort += 0 if few_sets(gim) else SET_SEARCH_EFFORT
+    effort += SET_SEARCH_EFFORT * (gim.index_errors_bind and not few_sets(gim))
     share = min(1.0, math.sqrt(FULL_WORK / work)) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, isinstance(solver.beamforming, Fixed)
     share *= 4 if beams_fixed else 1
