@@ -62,7 +62,7 @@ def _save(outcome: object, figure: str, settings: Settings) -> None:
 
 def _gain(joint: Scheme, other: Scheme) -> str:
     ours, theirs = joint.required_ebn0_db(1e-3), other.required_ebn0_db(1e-3)
-    return f"{theirs - ours:+.1f}" if theirs else "never reaches it"
+    return f"{theirs - ours:+z.1f}" if theirs else "never reaches it"
 
 
 def _at_ten(scheme: Scheme) -> str:
