@@ -106,7 +106,7 @@ class Tournament:
             parents = [child % min(len(elites), math.ceil(ELITES * (1 - number / rounds))) for child in range(width)]
             entries = []
             for parent in parents:
-                kick, skipped = kicks[self.rng.integers(len(kicks))]
+                kick, skipped = kicks[int(self.rng.integers(len(kicks)))]
                 entries.append(
                     self._leg(
                         elites[parent], stages[min(int(skipped * len(self.stages)), len(stages) - 1) :], kick=kick
