@@ -40,6 +40,11 @@ class Evaluation:
     shortfall: float = 0.0
     terms: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """A sort key, larger for better, in the coordinator's order: the floors first, then the objective."""
+        return -self.shortfall, self.objective
+
 
 @dataclass(frozen=True)
 class Problem:

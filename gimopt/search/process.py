@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from gimopt.errors import require_count, require_number
@@ -34,14 +34,15 @@ def job_count(jobs: int | None, most: int = MAX_JOBS) -> int:
     return jobs
 
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Keep BLAS on one thread: no oversubscription, and the same rounding in every process."""
+def single_threaded() -> AbstractContextManager[object]:
+    """Put BLAS on one thread: no oversubscription, and the same rounding in every process.
+
+    It acts at once. Used in a `with` statement, it restores the earlier setting at the end.
+    """
     import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1):
-        yield
+    return threadpool_limits(1)
 
 
 class Process:

@@ -10,7 +10,7 @@ from gimopt.ao.record import StopReason
 from gimopt.errors import InputError
 from gimopt.files.describe import describe_result
 from gimopt.problem.design import Design
-from gimopt.search.process import Process
+from gimopt.search.process import Process, single_threaded
 from gimopt.study.grid import Job, code_digest
 from gimopt.study.solving import solve
 
@@ -94,11 +94,8 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Outco
 
 
 def _execute_remotely(job: Job) -> Outcome:
-    import scipy.linalg  # noqa: F401  (loaded so that its BLAS is limited too)
-    from threadpoolctl import threadpool_limits
-
     # For good: a worker's threads share the setting, so one run must not restore it under another.
-    threadpool_limits(1)
+    single_threaded()
     return execute(job)
 
 

@@ -119,8 +119,7 @@ def _choose(problem: Problem, design: Design, part: str, draws: list[Array]) -> 
 
 
 def _merit(problem: Problem, design: Design) -> tuple[float, float]:
-    values = problem.score(problem.profiles(design), problem.layout(design))
-    return -values.shortfall, values.objective
+    return problem.score(problem.profiles(design), problem.layout(design)).rank
 
 
 def _rank(matrix: Array) -> int:

@@ -80,8 +80,7 @@ class Exact(Block):
 
 
 def _better(problem: Problem, *designs: Design) -> Design:
-    scored = [(problem.evaluate(design), design) for design in designs]
-    return max(scored, key=lambda pair: (-pair[0].shortfall, pair[0].objective))[1]
+    return max(designs, key=lambda design: problem.evaluate(design).rank)
 
 
 def _columns(distances: GroupDistances, listed: Sets) -> Columns:
