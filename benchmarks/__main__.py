@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import certificates, constraints, ingredients, link, scaling, speed, studies, sweeps
 from benchmarks.common import ROOT, Settings
-from gimopt.files.tables import Rows, as_markdown
+from gimopt.files.storage.tables import Rows, as_markdown
 
 PARTS = {
     "speed": speed.against_peers,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import gimopt
-from gimopt.files.tables import Rows
+from gimopt.files.storage.tables import Rows
 
 ROOT = Path(__file__).parent.parent
 JOBS = 2

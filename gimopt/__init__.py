@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from gimopt.errors import InputError as InputError
     from gimopt.errors import InputWarning as InputWarning
     from gimopt.errors import SolverError as SolverError
-    from gimopt.files.designs import load_design as load_design
-    from gimopt.files.designs import save_design as save_design
-    from gimopt.files.problem_file import load as load
-    from gimopt.files.solver_file import load_solver as load_solver
+    from gimopt.files.settings.problem_file import load as load
+    from gimopt.files.settings.solver_file import load_solver as load_solver
+    from gimopt.files.storage.designs import load_design as load_design
+    from gimopt.files.storage.designs import save_design as save_design
     from gimopt.link.simulation import simulate as simulate
     from gimopt.model.band import Band as Band
     from gimopt.model.channel import Channel as Channel
@@ -64,9 +64,9 @@ _EXPORTS = {
     "blocks.block": "Block Context",
     "bounds.certificate": "bound",
     "errors": "GimoptError InputError InputWarning SolverError",
-    "files.designs": "load_design save_design",
-    "files.problem_file": "load",
-    "files.solver_file": "load_solver",
+    "files.storage.designs": "load_design save_design",
+    "files.settings.problem_file": "load",
+    "files.settings.solver_file": "load_solver",
     "link.simulation": "simulate",
     "model.band": "Band",
     "model.channel": "Channel ImportedChannel Location",

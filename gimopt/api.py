@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gimopt.bounds.certificate import Certificate
-from gimopt.files.describe import describe_solver
-from gimopt.files.output import new_folder
-from gimopt.files.solver_file import PARTS
-from gimopt.files.study_file import read_study
+from gimopt.files.settings.solver_file import PARTS
+from gimopt.files.settings.study_file import read_study
+from gimopt.files.storage.describe import describe_solver
+from gimopt.files.storage.output import new_folder
 from gimopt.link.simulation import Simulation
 from gimopt.plugins.registry import register
 from gimopt.search.result import Result

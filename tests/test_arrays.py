@@ -13,8 +13,8 @@ from support import ROOT, random_design, same_design, small_problem
 
 import gimopt
 from gimopt import InputError
-from gimopt.files.output import check_output, new_folder, write_file
-from gimopt.files.tables import as_csv, as_latex, as_markdown
+from gimopt.files.storage.output import check_output, new_folder, write_file
+from gimopt.files.storage.tables import as_csv, as_latex, as_markdown
 
 H = np.random.default_rng(0).standard_normal((3, 16, 16)).view(complex) * 1e-5
 FREQUENCIES = gimopt.Band(100e9, 30e9, 16).frequencies

@@ -12,7 +12,7 @@ import pytest
 from support import ROOT, random_design, wait_for
 
 import gimopt
-from gimopt.files.schema import schema
+from gimopt.files.settings.schema import schema
 from gimopt.report import folders
 
 HOSTILE = "<script>$\\frac{$ =_&"

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import gimopt
-from gimopt.files.schema import schema
+from gimopt.files.settings.schema import schema
 
 FLOORS = [
     "version",

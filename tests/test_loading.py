@@ -9,9 +9,9 @@ from support import CLEAN, ROOT, SHARED, needs_shared
 
 import gimopt
 from gimopt import InputError, InputWarning
-from gimopt.files import quantities
-from gimopt.files.describe import describe_problem
-from gimopt.files.results import settings_yaml
+from gimopt.files.settings import quantities
+from gimopt.files.storage.describe import describe_problem
+from gimopt.files.storage.results import settings_yaml
 
 
 @pytest.fixture
@@ -237,7 +237,7 @@ def test_a_damaged_file_loads_or_gives_an_input_error(tmp_path_factory, at, leng
 def test_examples_fit_the_schema_and_survive_being_written_back(load, path):
     import jsonschema
 
-    from gimopt.files.schema import schema
+    from gimopt.files.settings.schema import schema
 
     problem = gimopt.load(path)
     text = settings_yaml(problem, problem.solver)

@@ -21,7 +21,7 @@ from support import (
 import gimopt
 from gimopt import PhaseBits, Solver
 from gimopt.blocks.registry import BACKENDS
-from gimopt.files.solver_file import presets
+from gimopt.files.settings.solver_file import presets
 from gimopt.search.workers import Workers
 
 SHORT = {"starts": {"count": 1}, "smoothing": {"stages": 2, "polish": 0}, "perturbation": {"rounds": 0}}

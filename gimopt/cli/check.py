@@ -13,8 +13,8 @@ def command(
 ) -> None:
     """Validate a problem, and show it in SI units."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.describe import describe_problem, describe_solver
-        from gimopt.files.results import settings_yaml
+        from gimopt.files.storage.describe import describe_problem, describe_solver
+        from gimopt.files.storage.results import settings_yaml
 
         task = o.load_problem(problem, sets, solver)
         task.solver.check(task)

@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Give a design's exact objective and ratios."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.describe import describe_links, plain
+        from gimopt.files.storage.describe import describe_links, plain
         from gimopt.report.tables import link_rows
         from gimopt.search.search import design_warnings
 

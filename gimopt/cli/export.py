@@ -9,7 +9,7 @@ import gimopt
 from gimopt.cli import options as o
 from gimopt.cli.session import session
 from gimopt.errors import require
-from gimopt.files.output import check_writable
+from gimopt.files.storage.output import check_writable
 
 
 def command(

@@ -8,7 +8,7 @@ import typer
 from gimopt.cli import options as o
 from gimopt.cli.session import session
 from gimopt.errors import require
-from gimopt.files.output import check_writable, write_file
+from gimopt.files.storage.output import check_writable, write_file
 
 
 def command(

@@ -10,8 +10,8 @@ import typer
 
 import gimopt
 from gimopt.errors import InputError, require
-from gimopt.files import quantities
-from gimopt.files.output import check_output, unused
+from gimopt.files.settings import quantities
+from gimopt.files.storage.output import check_output, unused
 
 if TYPE_CHECKING:
     from gimopt import Design, Problem

@@ -7,6 +7,6 @@ from gimopt.cli.session import session
 def command(plugins: o.Plugins = None, as_json: o.Json = True) -> None:
     """Print the JSON Schema of problem files, for editors."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.schema import schema
+        from gimopt.files.settings.schema import schema
 
         ui.answer = schema()

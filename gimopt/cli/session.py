@@ -20,8 +20,8 @@ from rich.text import Text
 
 import gimopt
 from gimopt.errors import GimoptError, InputError, SolverError
-from gimopt.files.output import check_output, unused
-from gimopt.files.tables import Rows, cell, columns
+from gimopt.files.storage.output import check_output, unused
+from gimopt.files.storage.tables import Rows, cell, columns
 from gimopt.search.clock import Clock
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -9,7 +9,7 @@ import typer
 import gimopt
 from gimopt.cli import options as o
 from gimopt.cli.session import session
-from gimopt.files.quantities import DECIBELS, grid, quantity, whole
+from gimopt.files.settings.quantities import DECIBELS, grid, quantity, whole
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Simulate a design's BER and detection. A grid that is not given covers the range where its curve moves."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.describe import plain
+        from gimopt.files.storage.describe import plain
 
         task = o.load_problem(problem, sets)
         given, settings = (o.load_design(design, task), o.link_settings(detector, min_errors, max_bits, echo_loss))

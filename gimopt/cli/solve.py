@@ -28,7 +28,7 @@ def command(
     """Design beams and GIM, and write a result folder. Ctrl-C saves the best design so far."""
     with session(as_json, plugins) as ui:
         from gimopt.bounds.certificate import check_boundable, floors_ruled_out
-        from gimopt.files.describe import describe_result, plain
+        from gimopt.files.storage.describe import describe_result, plain
         from gimopt.report.tables import certificate_facts, link_rows, result_facts
 
         task, limit = o.load_problem(problem, sets, solver), o.seconds(time_limit)

@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """List the presets, and the back ends, rules and terms with their options."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.schema import catalogue
+        from gimopt.files.settings.schema import catalogue
         from gimopt.plugins.registry import TABLES, is_built_in
 
         ui.answer = catalogue()

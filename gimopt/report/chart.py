@@ -13,8 +13,8 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from gimopt.files.output import write_file
-from gimopt.files.tables import Rows, as_csv
+from gimopt.files.storage.output import write_file
+from gimopt.files.storage.tables import Rows, as_csv
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 STYLE = {

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from gimopt.bounds.certificate import Certificate
-from gimopt.files.describe import FORMAT_VERSION, describe_problem, describe_solver, plain, versions
-from gimopt.files.designs import save_design
-from gimopt.files.output import write_file, write_json
-from gimopt.files.results import settings_yaml, write_result
-from gimopt.files.tables import Rows, as_csv, as_latex, as_markdown
+from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_solver, plain, versions
+from gimopt.files.storage.designs import save_design
+from gimopt.files.storage.output import write_file, write_json
+from gimopt.files.storage.results import settings_yaml, write_result
+from gimopt.files.storage.tables import Rows, as_csv, as_latex, as_markdown
 from gimopt.link.simulation import Simulation
 from gimopt.report.chart import house_style
 from gimopt.report.curves import comparison_charts, simulation_charts

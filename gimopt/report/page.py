@@ -7,9 +7,9 @@ from pathlib import Path
 
 import jinja2
 
-from gimopt.files.describe import versions
-from gimopt.files.output import write_file
-from gimopt.files.tables import Rows, cell
+from gimopt.files.storage.describe import versions
+from gimopt.files.storage.output import write_file
+from gimopt.files.storage.tables import Rows, cell
 from gimopt.report.chart import Chart
 
 

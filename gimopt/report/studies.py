@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from gimopt.files.tables import Rows, cell
+from gimopt.files.storage.tables import Rows, cell
 from gimopt.report.chart import COLOURS, COLUMN, Chart, canvas, literal, pen
 from gimopt.report.tables import front_rows
 from gimopt.study.front import Front

@@ -1,8 +1,8 @@
 """The tables that pages, files and the terminal share. Nothing here needs Matplotlib."""
 
 from gimopt.bounds.certificate import Certificate
-from gimopt.files.describe import describe_links
-from gimopt.files.tables import Rows
+from gimopt.files.storage.describe import describe_links
+from gimopt.files.storage.tables import Rows
 from gimopt.link.ber import Rate
 from gimopt.link.simulation import Simulation
 from gimopt.problem.design import Design

@@ -15,11 +15,11 @@ from typing import Any
 import cloudpickle
 
 from gimopt.errors import InputError
-from gimopt.files.describe import describe_problem, describe_solver, versions
-from gimopt.files.problem_file import ProblemFile
-from gimopt.files.solver_file import PARTS
-from gimopt.files.study_file import Study
-from gimopt.files.tree import Findings, Node
+from gimopt.files.settings.problem_file import ProblemFile
+from gimopt.files.settings.solver_file import PARTS
+from gimopt.files.settings.study_file import Study
+from gimopt.files.settings.tree import Findings, Node
+from gimopt.files.storage.describe import describe_problem, describe_solver, versions
 from gimopt.plugins.registry import is_built_in
 from gimopt.problem.problem import Problem
 

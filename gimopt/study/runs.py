@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gimopt.ao.record import StopReason
 from gimopt.errors import InputError
-from gimopt.files.describe import describe_result
+from gimopt.files.storage.describe import describe_result
 from gimopt.problem.design import Design
 from gimopt.search.process import Process, single_threaded
 from gimopt.study.grid import Job, code_digest

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gimopt.blocks.fixed import Fixed
-from gimopt.files.solver_file import load_solver
+from gimopt.files.settings.solver_file import load_solver
 from gimopt.link.labels import order_patterns
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gimopt.files.tables import Rows, cell
+from gimopt.files.storage.tables import Rows, cell
 from gimopt.study.sweeping import Sweep
 
 MAX_ALL_PAIRS = 4

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from gimopt.errors import require
-from gimopt.files.designs import load_design, save_design
-from gimopt.files.output import check_writable, new_folder, write_file, write_json
-from gimopt.files.study_file import Study
-from gimopt.files.tables import as_csv
+from gimopt.files.settings.study_file import Study
+from gimopt.files.storage.designs import load_design, save_design
+from gimopt.files.storage.output import check_writable, new_folder, write_file, write_json
+from gimopt.files.storage.tables import as_csv
 from gimopt.search.process import job_count
 from gimopt.study.grid import Job, plan
 from gimopt.study.runs import Finished, run_locally, run_on_dask

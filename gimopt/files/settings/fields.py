@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from gimopt.files import quantities
+from gimopt.files.settings import quantities
 from gimopt.model.constellation import constellation
 
 MAX_NAME_LENGTH = 200

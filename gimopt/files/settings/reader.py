@@ -11,9 +11,9 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from gimopt.errors import InputError
-from gimopt.files.fields import LENIENT, Choice, Doubt
-from gimopt.files.quantities import split_list
-from gimopt.files.tree import Findings, Node, fold, suggestion
+from gimopt.files.settings.fields import LENIENT, Choice, Doubt
+from gimopt.files.settings.quantities import split_list
+from gimopt.files.settings.tree import Findings, Node, fold, suggestion
 from gimopt.plugins import registry
 
 BAD: Any = type("Bad", (), {"__getattr__": lambda self, name: self, "__repr__": lambda self: "BAD"})()

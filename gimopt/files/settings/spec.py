@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gimopt.files import fields
-from gimopt.files.fields import Choice, Count, Decibels, Name, Number, Positive, Text, Truth, Whole
-from gimopt.files.reader import Section
+from gimopt.files.settings import fields
+from gimopt.files.settings.fields import Choice, Count, Decibels, Name, Number, Positive, Text, Truth, Whole
+from gimopt.files.settings.reader import Section
 
 
 class BandSpec(Section):

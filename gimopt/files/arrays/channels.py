@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gimopt.errors import InputError, require
-from gimopt.files.array_file import ArrayFile
-from gimopt.files.spec import ChannelSpec
-from gimopt.files.tree import fold
+from gimopt.files.arrays.array_file import ArrayFile
+from gimopt.files.settings.spec import ChannelSpec
+from gimopt.files.settings.tree import fold
 from gimopt.model.arrays import Array
 from gimopt.model.band import Band
 from gimopt.model.channel import ImportedChannel

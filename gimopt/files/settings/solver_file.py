@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gimopt.errors import InputError
-from gimopt.files.fields import Choice
-from gimopt.files.layers import flatten, is_file
-from gimopt.files.reader import BAD, Reader
-from gimopt.files.tree import Findings, Node, Place, fold, suggestion
+from gimopt.files.settings.fields import Choice
+from gimopt.files.settings.layers import flatten, is_file
+from gimopt.files.settings.reader import BAD, Reader
+from gimopt.files.settings.tree import Findings, Node, Place, fold, suggestion
 from gimopt.search.solver import Solver
 
 PARTS = {
@@ -22,7 +22,7 @@ PARTS = {
 
 def presets() -> dict[str, Path]:
     """The presets' files by name: inside the installed package, or in a checkout's `solvers/`."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     folder = package / "presets" if (package / "presets").is_dir() else package.parent / "solvers"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from gimopt.files.describe import describe_problem, describe_result, describe_solver
-from gimopt.files.designs import save_design
-from gimopt.files.output import write_file, write_json
-from gimopt.files.tables import Rows, as_csv
+from gimopt.files.storage.describe import describe_problem, describe_result, describe_solver
+from gimopt.files.storage.designs import save_design
+from gimopt.files.storage.output import write_file, write_json
+from gimopt.files.storage.tables import Rows, as_csv
 from gimopt.problem.constraints import PhaseBits
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gimopt.ao.record import Step
-from gimopt.files.channels import digest
-from gimopt.files.solver_file import PARTS
+from gimopt.files.arrays.channels import digest
+from gimopt.files.settings.solver_file import PARTS
 from gimopt.model.channel import Channel, ImportedChannel, Location
 from gimopt.model.scene import Target, User
 from gimopt.plugins.registry import options

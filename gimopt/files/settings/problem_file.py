@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gimopt.errors import InputError
-from gimopt.files.channels import ChannelFiles
-from gimopt.files.document import parse_value, read_document
-from gimopt.files.fields import Choice
-from gimopt.files.layers import flatten
-from gimopt.files.reader import BAD, Reader, good
-from gimopt.files.solver_file import read_solver
-from gimopt.files.spec import ChannelSpec, ProblemSpec, TargetSpec, UserSpec
-from gimopt.files.tree import Findings, Node, Place, fold
+from gimopt.files.arrays.channels import ChannelFiles
+from gimopt.files.settings.document import parse_value, read_document
+from gimopt.files.settings.fields import Choice
+from gimopt.files.settings.layers import flatten
+from gimopt.files.settings.reader import BAD, Reader, good
+from gimopt.files.settings.solver_file import read_solver
+from gimopt.files.settings.spec import ChannelSpec, ProblemSpec, TargetSpec, UserSpec
+from gimopt.files.settings.tree import Findings, Node, Place, fold
 from gimopt.model.band import Band
 from gimopt.model.channel import Location
 from gimopt.model.scene import Scene, Target, User

@@ -3,10 +3,10 @@
 import inspect
 from typing import Any, Literal, get_args, get_origin
 
-from gimopt.files.describe import plain
-from gimopt.files.reader import options_of
-from gimopt.files.solver_file import PARTS, presets
-from gimopt.files.spec import ProblemSpec
+from gimopt.files.settings.reader import options_of
+from gimopt.files.settings.solver_file import PARTS, presets
+from gimopt.files.settings.spec import ProblemSpec
+from gimopt.files.storage.describe import plain
 from gimopt.plugins import registry
 from gimopt.search.solver import Solver
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import yaml
 
 from gimopt.errors import InputError, require
-from gimopt.files.text import clean, read_text
-from gimopt.files.tree import Findings, Node, Place, fold
+from gimopt.files.settings.text import clean, read_text
+from gimopt.files.settings.tree import Findings, Node, Place, fold
 
 MAX_DEPTH = 32
 MAX_NODES = 50_000

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from gimopt.errors import InputError, require
-from gimopt.files.tree import Findings, Place
+from gimopt.files.settings.tree import Findings, Place
 
 MAX_FILE_BYTES = 2**20
 MARKS = (

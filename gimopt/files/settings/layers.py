@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gimopt.errors import require
-from gimopt.files.document import read_document
-from gimopt.files.tree import Findings, Node
+from gimopt.files.settings.document import read_document
+from gimopt.files.settings.tree import Findings, Node
 
 MAX_LAYERS = 16
 

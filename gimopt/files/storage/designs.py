@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gimopt.errors import InputError, require
-from gimopt.files.array_file import ArrayFile
-from gimopt.files.output import write_file
+from gimopt.files.arrays.array_file import ArrayFile
+from gimopt.files.storage.output import write_file
 from gimopt.model.arrays import Array
 from gimopt.problem.design import Design
 

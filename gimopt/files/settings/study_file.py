@@ -9,12 +9,12 @@ from typing import Any, Literal, get_args
 from pydantic import ConfigDict
 
 from gimopt.errors import InputError, require, require_count, require_positive
-from gimopt.files.document import parse_value, read_document
-from gimopt.files.fields import Count, Seconds, Text
-from gimopt.files.layers import flatten
-from gimopt.files.quantities import expand_range, split_list
-from gimopt.files.reader import Reader, Section
-from gimopt.files.tree import Findings, Node, Place, fold, suggestion
+from gimopt.files.settings.document import parse_value, read_document
+from gimopt.files.settings.fields import Count, Seconds, Text
+from gimopt.files.settings.layers import flatten
+from gimopt.files.settings.quantities import expand_range, split_list
+from gimopt.files.settings.reader import Reader, Section
+from gimopt.files.settings.tree import Findings, Node, Place, fold, suggestion
 
 MAX_RUNS, MAX_SETTINGS = 100_000, 10_000
 

@@ -1,0 +1,1 @@
+"""Reading arrays and channels from data files."""

@@ -1,0 +1,1 @@
+"""From the text of problem, solver and study files to objects."""

@@ -1,0 +1,1 @@
+"""Storing results: records, designs, tables and folders."""
