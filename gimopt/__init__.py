@@ -26,11 +26,14 @@ if TYPE_CHECKING:
     from gimopt.files.storage.designs import load_design as load_design
     from gimopt.files.storage.designs import save_design as save_design
     from gimopt.link.simulation import simulate as simulate
+    from gimopt.model.antennas import AntennaArray as AntennaArray
+    from gimopt.model.antennas import DelayUnits as DelayUnits
     from gimopt.model.band import Band as Band
     from gimopt.model.channel import Channel as Channel
     from gimopt.model.channel import ImportedChannel as ImportedChannel
-    from gimopt.model.channel import Location as Location
     from gimopt.model.layout import Layout as Layout
+    from gimopt.model.location import Location as Location
+    from gimopt.model.location import Region as Region
     from gimopt.model.scene import Scene as Scene
     from gimopt.model.scene import Target as Target
     from gimopt.model.scene import User as User
@@ -68,8 +71,10 @@ _EXPORTS = {
     "files.settings.problem_file": "load",
     "files.settings.solver_file": "load_solver",
     "link.simulation": "simulate",
+    "model.antennas": "AntennaArray DelayUnits",
     "model.band": "Band",
-    "model.channel": "Channel ImportedChannel Location",
+    "model.channel": "Channel ImportedChannel",
+    "model.location": "Location Region",
     "model.layout": "Layout",
     "model.scene": "Scene Target User",
     "model.shape": "GimShape Noise",

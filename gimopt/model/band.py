@@ -41,6 +41,11 @@ class Band:
         return self.carrier + offsets * self.bandwidth / self.subcarriers
 
     @property
+    def wavelength(self) -> float:
+        """In metres, at the carrier."""
+        return SPEED_OF_LIGHT / self.carrier
+
+    @property
     def spacing(self) -> float:
-        """The distance between antennas in metres: half a wavelength at the carrier."""
-        return SPEED_OF_LIGHT / (2 * self.carrier)
+        """The usual distance between antennas in metres: half a wavelength at the carrier."""
+        return self.wavelength / 2

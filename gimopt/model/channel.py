@@ -6,17 +6,30 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gimopt.errors import require, require_number, require_positive
+from gimopt.errors import require
+from gimopt.model.antennas import AntennaArray
 from gimopt.model.arrays import Array, frozen, power
-from gimopt.model.band import SPEED_OF_LIGHT, Band
+from gimopt.model.band import Band
+
+Frame = Literal["physical", "paper"]
 
 
 class Channel(ABC):
-    """A channel model. Subclass it as a frozen dataclass, whose fields are its options."""
+    """A channel model. Subclass it as a frozen dataclass, whose fields are its options.
+
+    `response` and `check` are told only a count, so they serve a half-wavelength row. A model that serves
+    any array also defines `response_on`, and `check_on` if it has something to check.
+    """
 
     name: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A subclass that changes `response` alone must not be bypassed by its parent's `response_on`.
+        for method in ("response", "check"):
+            if method in vars(cls) and f"{method}_on" not in vars(cls):
+                setattr(cls, f"{method}_on", getattr(Channel, f"{method}_on"))
 
     @abstractmethod
     def response(self, band: Band, antennas: int) -> Array:
@@ -25,58 +38,32 @@ class Channel(ABC):
     def check(self, band: Band, antennas: int) -> None:  # noqa: B027
         """Raise an `InputError` if the model does not fit this band and array. Must be cheap."""
 
+    def response_on(self, band: Band, array: AntennaArray) -> Array:
+        """`response` for any array, whose antennas lie at `array.coordinates(band)`."""
+        self.require_geometry(array)
+        return self.response(band, array.count)
+
+    def check_on(self, band: Band, array: AntennaArray) -> None:
+        """`check` for any array."""
+        self.check(band, array.count)
+
+    def require_geometry(self, array: AntennaArray) -> None:
+        """Raise an `InputError` if the model cannot know where the array's antennas lie."""
+        require(
+            array.is_half_wave_row or type(self).response_on is not Channel.response_on,
+            f"the channel model '{getattr(self, 'name', type(self).__name__)}' is told only a number of antennas, so "
+            "it serves only a half-wavelength linear array; use one, or give the model a response_on(band, array)",
+        )
+
     @property
     def level(self) -> float:
         """The nominal power gain per antenna, which scales the reference distances."""
         return 1.0
 
-
-def spherical_response(
-    frequencies: Array, spacing: float, antennas: int, distance: ArrayLike, angle: ArrayLike
-) -> Array:
-    """The exact near- and far-field response of a uniform linear array, (..., F, antennas).
-
-    `frequencies` is (F,) in Hz and `spacing` in metres. `distance` (metres) and `angle` (degrees from
-    broadside) broadcast to the leading axes.
-    """
-    r = np.asarray(distance, float)[..., None, None]
-    sine = np.sin(np.radians(angle))[..., None, None]
-    offset = (np.arange(antennas) - (antennas - 1) / 2) * spacing
-    excess = offset**2 + 2 * r * offset * sine
-    r_n = np.sqrt(r**2 + excess)
-    path = excess / (r_n + r)  # r_n - r, which would cancel far from the array
-    return r / r_n * np.exp(-2j * np.pi / SPEED_OF_LIGHT * frequencies[:, None] * path)
-
-
-@dataclass(frozen=True)
-class Location(Channel):
-    """Line of sight to a point `range` metres from the array's centre, `angle` degrees from broadside."""
-
-    name: ClassVar[str] = "location"
-    range: float
-    angle: float
-
-    def __post_init__(self) -> None:
-        require_positive(self.range, "range")
-        require(self.range <= 1e15, f"range must be at most 1e15 m, not {self.range:g}", "range")
-        require_number(self.angle, "angle")
-        require(abs(self.angle) <= 90, f"angle is from broadside, -90 to 90 degrees, not {self.angle:g}", "angle")
-
-    def check(self, band: Band, antennas: int) -> None:
-        half_length = (antennas - 1) / 2 * band.spacing
-        along = max(abs(self.range * np.sin(np.radians(self.angle))) - half_length, 0)
-        clearance = np.hypot(along, self.range * np.cos(np.radians(self.angle)))
-        margin = min(band.spacing, 0.01)
-        require(
-            clearance >= margin,
-            f"the location ({self.range:g} m, {self.angle:g} deg) lies on the array, which reaches "
-            f"{half_length:.3g} m from its centre; move it at least {margin:.3g} m clear, "
-            "and check the units of the range and the carrier",
-            "range",
-        )
-
-    def response(self, band: Band, antennas: int) -> Array:
-        return spherical_response(band.frequencies, band.spacing, antennas, self.range, self.angle)
+    @property
+    def frame(self) -> Frame | None:
+        """The frame of the model's geometry; None if it has none, or does not say."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +76,7 @@ class ImportedChannel(Channel):
 
     name: ClassVar[str] = "imported"
     matrix: Array = field(repr=False)
-    convention: Literal["physical", "paper"] = "physical"
+    convention: Frame = "physical"
     normalize: bool = True
     source: Mapping[str, Any] | None = None
 
@@ -115,6 +102,13 @@ class ImportedChannel(Channel):
     def response(self, band: Band, antennas: int) -> Array:
         h = self.matrix.conj() if self.convention == "physical" else self.matrix
         return h / np.sqrt(power(h).mean()) if self.normalize else h
+
+    def response_on(self, band: Band, array: AntennaArray) -> Array:
+        return self.response(band, array.count)
+
+    @property
+    def frame(self) -> Frame:
+        return self.convention
 
     @property
     def level(self) -> float:

@@ -10,7 +10,8 @@ from gimopt.blocks.block import Block, Context
 from gimopt.blocks.fixed import Fixed
 from gimopt.errors import GimoptError, InputError
 from gimopt.model.band import Band
-from gimopt.model.channel import Channel, Location
+from gimopt.model.channel import Channel
+from gimopt.model.location import Location
 from gimopt.model.scene import Scene, Target, User
 from gimopt.model.shape import GimShape
 from gimopt.problem.design import Design

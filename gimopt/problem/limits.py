@@ -3,7 +3,6 @@
 from gimopt.errors import require
 
 MAX_SUBCARRIERS = 65_536
-MAX_ANTENNAS = 16_384
 MAX_LINKS = 256
 MAX_CHANNEL_ENTRIES = 2**27  # 2 GiB
 MAX_RESPONSE_ENTRIES = 2**25
@@ -14,14 +13,13 @@ def check_size(subcarriers: int, transmit: int, receive: int, users: int, target
     """Raise an `InputError` that names the first limit exceeded."""
     channels = subcarriers * ((users + targets) * transmit + targets * receive)
     responses = subcarriers * (users * (users + targets) + targets**2)
-    for what, size, limit in (
-        ("subcarriers", subcarriers, MAX_SUBCARRIERS),
-        ("antennas in one array", max(transmit, receive), MAX_ANTENNAS),
-        ("users and targets", users + targets, MAX_LINKS),
-        ("channel entries (links x subcarriers x antennas)", channels, MAX_CHANNEL_ENTRIES),
-        ("beam responses (beams x links x subcarriers)", responses, MAX_RESPONSE_ENTRIES),
+    for key, what, size, limit in (
+        ("band.subcarriers", "subcarriers", subcarriers, MAX_SUBCARRIERS),
+        ("users", "users and targets", users + targets, MAX_LINKS),
+        ("arrays", "channel entries (links x subcarriers x antennas)", channels, MAX_CHANNEL_ENTRIES),
+        ("users", "beam responses (beams x links x subcarriers)", responses, MAX_RESPONSE_ENTRIES),
     ):
-        require(size <= limit, f"the problem has {size:,} {what}, above the limit of {limit:,}; make it smaller")
+        require(size <= limit, f"the problem has {size:,} {what}, above the limit of {limit:,}; make it smaller", key)
 
 
 def check_patterns(subcarriers: int, patterns: int) -> None:

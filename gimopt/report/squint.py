@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gimopt.model.antennas import AntennaArray
 from gimopt.model.arrays import Array, power
 from gimopt.model.band import Band
-from gimopt.model.channel import Location, spherical_response
+from gimopt.model.geometry import direction, spherical_wave
+from gimopt.model.location import Location
 from gimopt.problem.design import Design, constant_modulus
 from gimopt.problem.problem import Problem
 from gimopt.report.chart import COLUMN, Chart, canvas, literal
@@ -38,7 +40,7 @@ def _angle_frequency(problem: Problem, design: Design) -> Chart:
     figure, panels = _panels(maps, angles, frequencies / 1e9, "Frequency (GHz)")
     for axes in panels:
         for links, marker, name in ((scene.users, "v", "user"), (scene.targets, "*", "target")):
-            at = [link.channel.angle for link in links if isinstance(link.channel, Location)]
+            at = [link.channel.bearing for link in links if isinstance(link.channel, Location)]
             if at:
                 _mark(axes, at, [1.0] * len(at), marker, name, transform=axes.get_xaxis_transform(), clip_on=False)
     if panels[0].lines:
@@ -55,7 +57,7 @@ def _range_angle(problem: Problem, design: Design, target: int) -> Chart:
     assert isinstance(spot, Location)
     link, frequencies = len(scene.users) + target, _across(scene.band, 5)
     focused = constant_modulus(scene.outbound[link, scene.band.subcarriers // 2].conj()[:, None])
-    angles = np.linspace(max(spot.angle - 18, -90), min(spot.angle + 18, 90), 181)
+    angles = np.linspace(max(spot.bearing - 18, -90), min(spot.bearing + 18, 90), 181)
     ranges, beams = spot.range * np.geomspace(1 / 30, 3, 32), np.hstack([focused, design.W])
     gains = np.stack([_gain(scene.band, frequencies, ranges, angle, beams) for angle in angles], 1) / scene.transmit
     maps = {
@@ -64,7 +66,7 @@ def _range_angle(problem: Problem, design: Design, target: int) -> Chart:
     }
     figure, panels = _panels(maps, angles, np.log10(ranges), "Range (m)")
     for axes in panels:
-        _mark(axes, [spot.angle], [np.log10(spot.range)], "*", literal(scene.link_names[link], f"target {target}"))
+        _mark(axes, [spot.bearing], [np.log10(spot.range)], "*", literal(scene.link_names[link], f"target {target}"))
         marks = [m * 10.0**e for e in range(-6, 16) for m in (1, 3) if ranges[0] <= m * 10.0**e <= ranges[-1]]
         axes.set_yticks(np.log10(marks), [f"{mark:g}" for mark in marks])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center")
@@ -84,7 +86,9 @@ def _across(band: Band, count: int) -> Array:
 def _gain(band: Band, frequencies: Array, distance: Array | float, angle: float, beams: Array) -> Array:
     """(..., F, K): the power of each of `beams` (N, K) at these places."""
     with np.errstate(all="ignore"):  # a map's corner may touch the array itself
-        response = spherical_response(frequencies, band.spacing, len(beams), distance, angle)
+        response = spherical_wave(
+            frequencies, AntennaArray(len(beams)).coordinates(band), distance, direction(-angle, 0)
+        )
         return np.nan_to_num(power(response @ beams.conj()), posinf=0)
 
 

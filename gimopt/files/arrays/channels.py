@@ -8,7 +8,7 @@ import numpy as np
 
 from gimopt.errors import InputError, require
 from gimopt.files.arrays.array_file import ArrayFile
-from gimopt.files.settings.spec import ChannelSpec
+from gimopt.files.settings.scene_spec import ChannelSpec
 from gimopt.files.settings.tree import fold
 from gimopt.model.arrays import Array
 from gimopt.model.band import Band
@@ -30,11 +30,20 @@ class ChannelFiles:
     def __init__(self) -> None:
         self._files: dict[Path, ArrayFile] = {}
 
-    def read(self, path: Path, spec: ChannelSpec, band: Band, antennas: int) -> ImportedChannel:
-        """The link that `spec` picks from the file at `path`."""
+    def _open(self, path: Path) -> ArrayFile:
         if path not in self._files:
             self._files[path] = ArrayFile(path)
-        file = self._files[path]
+        return self._files[path]
+
+    def positions(self, path: Path) -> Array:
+        """Antenna positions (N, 3): the file's only array, or the one called `positions`."""
+        file = self._open(path)
+        key = next(iter(file.entries)) if len(file.entries) == 1 else "positions"
+        return file.read(key)
+
+    def read(self, path: Path, spec: ChannelSpec, band: Band, antennas: int) -> ImportedChannel:
+        """The link that `spec` picks from the file at `path`."""
+        file = self._open(path)
         key = _key(file, spec.key)
         shape = file.entry(key).shape
         axes = _axes(file, shape, spec, (band.subcarriers, antennas))

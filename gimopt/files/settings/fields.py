@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, GetPydanticSchema, WithJsonSchema
 
 from gimopt.files.settings import quantities
+from gimopt.files.settings.tree import Node
 from gimopt.model.constellation import constellation
 
 MAX_NAME_LENGTH = 200
@@ -80,6 +81,11 @@ Carrier = Annotated[float, _measured(quantities.HERTZ), NUMERIC, Field(gt=0), Do
 Bandwidth = Annotated[float, _measured(quantities.HERTZ), NUMERIC, Field(ge=0), Doubt(partial(_doubt_frequency, 1e4))]
 Range = Annotated[float, _measured(quantities.METRES), NUMERIC, Field(gt=0)]
 Angle = Annotated[float, _measured(quantities.DEGREES), NUMERIC, Field(ge=-90, le=90), Doubt(_doubt_angle)]
+Azimuth = Annotated[float, _measured(quantities.DEGREES), NUMERIC, Field(ge=-360, le=360), Doubt(_doubt_angle)]
+HalfAngle = Annotated[float, _measured(quantities.DEGREES), NUMERIC, Field(ge=0)]
+Length = Annotated[float, _measured(quantities.METRES), NUMERIC]
+Delay = Annotated[float, _measured(quantities.SECONDS), NUMERIC]
+Raw = Annotated[Node, GetPydanticSchema(lambda _, handler: handler(dict[str, Any]))]  # a mapping, left unread
 Modulation = Annotated[str, parsed(lambda text: constellation(text).name)]
 
 # How the plain annotations of a part's options are read.

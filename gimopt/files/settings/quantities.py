@@ -21,7 +21,11 @@ DEGREES: Units = {
     **dict.fromkeys(("rad", "radian", "radians"), 180 / Decimal(math.pi)),
 }
 DECIBELS: Units = {"dB": Decimal(1)}
-SECONDS: Units = {"s": Decimal(1), "min": Decimal(60), "h": Decimal(3600)}
+SECONDS: Units = {
+    **{f"{prefix}s": Decimal(1000) ** -n for n, prefix in enumerate(("", "m", "u", "n", "p"))},
+    **{"min": Decimal(60), "h": Decimal(3600)},
+    **dict.fromkeys(("\u00b5s", "\u03bcs"), Decimal("1e-6")),
+}
 # Correct SI for a milli or a mega that nobody means here; guessing would be wrong by a factor of 1e9.
 TRAPS = {"mHz": "millihertz; write MHz for megahertz", "Mm": "megametres; write mm for millimetres"}
 

@@ -41,6 +41,11 @@ def good(*values: object) -> bool:
     return all(value is not BAD for value in values)
 
 
+def all_good(parts: list[Any]) -> Any:
+    """The list, or `BAD` if any of its parts is."""
+    return parts if good(*parts) else BAD
+
+
 @cache
 def options_of(kind: type) -> dict[str, Option]:
     """The keys that a section or a part's constructor takes, by their folded names."""
@@ -81,12 +86,14 @@ class Reader:
     def read(self, annotation: Any, node: Node, key: str) -> Any:
         """The value of `node` as an `annotation`."""
         origin, arguments = get_origin(annotation), get_args(annotation)
-        if origin in (Union, types.UnionType) and len(arguments) == 2 and type(None) in arguments:
-            inner = next(argument for argument in arguments if argument is not type(None))
-            return None if node.value is None else self.read(inner, node, key)
+        if origin in (Union, types.UnionType):
+            if node.value is None and type(None) in arguments:
+                return None
+            if form := _form([argument for argument in arguments if argument is not type(None)], node):
+                return self.read(form, node, key)
         if origin is Annotated and isinstance(arguments[1], Choice):
             return self.part(arguments[1], node, key)
-        if annotation is Node:
+        if annotation is Node or (origin is Annotated and arguments[0] is Node):
             return node
         if origin is list or (origin is tuple and arguments[1:] == (...,)):
             return self._list(origin, arguments[0], node, key)
@@ -154,6 +161,30 @@ class Reader:
             if isinstance(marker, Doubt) and (doubt := marker.about(node.plain())):
                 self.findings.warn(node.place, key, doubt)
         return value
+
+
+class Assembly(Reader):
+    """Builds every part whose own values are good, so that errors between values are found in the same pass."""
+
+    def __init__(self, tree: Node, findings: Findings) -> None:
+        super().__init__(findings)
+        self.tree = tree
+
+    def at(self, key: str, make: Callable[..., Any], /, *values: Any, **named: Any) -> Any:
+        """`build`, for the part at a dotted key of the tree."""
+        return self.build(make, self.tree.find(key), key, *values, **named)
+
+
+def _form(forms: list[Any], node: Node) -> Any:
+    """Of a union's forms, the one that is written as the node is; None if that does not decide."""
+
+    def written(form: Any) -> type:
+        if isinstance(form, type) and issubclass(form, BaseModel):
+            return dict
+        return list if get_origin(form) is list else str
+
+    matching = [form for form in forms if isinstance(node.value, written(form))] or forms[-1:]
+    return matching[0] if len(matching) == 1 else None
 
 
 @cache

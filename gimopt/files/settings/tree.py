@@ -15,7 +15,19 @@ from gimopt.errors import InputError, InputWarning
 
 MAX_REPORTED = 50
 # Keys that exclude each other: overriding one drops the other.
-RIVALS = {"ebn0_db": ("variance",), "variance": ("ebn0_db",)}
+RIVALS = {
+    "ebn0_db": ("variance",),
+    "variance": ("ebn0_db",),
+    "antennas": ("rows", "columns", "positions"),
+    "rows": ("antennas", "positions"),
+    "columns": ("antennas", "positions"),
+    "positions": ("antennas", "rows", "columns"),
+    "angle": ("azimuth",),
+    "azimuth": ("angle",),
+    "position": ("range", "angle", "azimuth", "elevation"),
+}
+# Keys whose single value is short for a mapping with this one key, which an override may add to.
+SHORT_FORMS = {"transmit": "antennas", "receive": "antennas"}
 # Keys that choose a part: overriding one with another choice drops the old part's options.
 CHOOSERS = ("backend", "rule", "model")
 
@@ -80,12 +92,15 @@ class Node:
 
     def overridden(self, other: Node) -> Node:
         """`other` laid over this tree: mappings merge, and anything else replaces."""
+        if isinstance(self.value, str) and other.entries and (key := SHORT_FORMS.get(fold(self.spelling))):
+            return replace(self, value={key: replace(self, spelling=key)}).overridden(other)
         if not (isinstance(self.value, dict) and isinstance(other.value, dict)):
             return other
         mine, theirs = self.value, other.value
         if any(k in theirs and k in mine and fold(theirs[k].value) != fold(mine[k].value) for k in CHOOSERS):
             return other
-        dropped = {rival for key in theirs if theirs[key].value is not None for rival in RIVALS.get(key, ())}
+        rivals = {} if any(key in mine for key in CHOOSERS) else RIVALS  # a part's options are its own
+        dropped = {rival for key in theirs if theirs[key].value is not None for rival in rivals.get(key, ())}
         merged = {key: node for key, node in mine.items() if key not in dropped}
         merged |= {key: mine[key].overridden(node) if key in mine else node for key, node in theirs.items()}
         return replace(self, value=merged)

@@ -2,17 +2,13 @@
 
 import math
 import platform
-from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
 from gimopt.ao.record import Step
-from gimopt.files.arrays.channels import digest
 from gimopt.files.settings.solver_file import PARTS
-from gimopt.model.channel import Channel, ImportedChannel, Location
-from gimopt.model.scene import Target, User
+from gimopt.files.storage.describe_scene import describe_scene
+from gimopt.files.storage.values import describe_part, plain, without_none
 from gimopt.plugins.registry import options
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
@@ -24,22 +20,8 @@ FORMAT_VERSION = 1
 PACKAGES = ("numpy", "scipy", "pymanopt", "autograd", "networkx", "cvxpy")
 
 
-def plain(value: Any) -> Any:
-    """The value in JSON's types. NaN and infinity become null."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int) else str(value)
-
-
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """The problem as its file would give it."""
-    scene = problem.scene
     comm, sensing = problem.comm, problem.sensing
     objective: dict[str, Any] = {"weight": comm.weight}
     if not math.isclose(comm.weight + sensing.weight, 1):  # only Python can say this, so no file key reads it
@@ -47,19 +29,17 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     if problem.floors.eta_c or problem.floors.eta_s:
         objective["at_least"] = options(problem.floors)
     given = {term.name: getattr(term, "reference", None) for term in problem.terms}
-    if references := _given({"comm": given.get(comm.name), "sensing": given.get(sensing.name)}):
+    if references := without_none({"comm": given.get(comm.name), "sensing": given.get(sensing.name)}):
         objective["reference"] = references
     if problem.extra_terms:
-        objective["terms"] = [_part("term", term) for term in problem.extra_terms]
-    bits = problem.phase_bits and problem.phase_bits.bits
+        objective["terms"] = [describe_part("term", term) for term in problem.extra_terms]
+    described = describe_scene(problem.scene)
+    described["arrays"] |= without_none({"phase_bits": problem.phase_bits and problem.phase_bits.bits})
     return plain(
         {
-            "band": options(scene.band),
-            "arrays": _given({"transmit": scene.transmit, "receive": scene.receive, "phase_bits": bits}),
-            "users": [_link(user) for user in scene.users],
-            "targets": [_link(target) for target in scene.targets],
+            **described,
             "gim": options(problem.gim),
-            "noise": _given(options(problem.noise)),
+            "noise": without_none(options(problem.noise)),
             "objective": objective,
         }
     )
@@ -71,7 +51,7 @@ def describe_solver(solver: Solver) -> dict[str, Any]:
     for key in ("starts", "smoothing", "perturbation"):
         described[key] = options(described[key])
     for key, choice in PARTS.items():
-        described[key] = _part(choice.chooser, described[key])
+        described[key] = describe_part(choice.chooser, described[key])
     return plain(described)
 
 
@@ -111,29 +91,3 @@ def _step(step: Step) -> dict[str, Any]:
     always = {"block": step.block, "accepted": step.accepted, "objective": step.objective, "outcome": step.outcome}
     sometimes = {key: getattr(step, key) for key in ("shortfall", "message", "details") if getattr(step, key)}
     return always | {"proposed": step.proposed} | sometimes
-
-
-def _link(link: User | Target) -> dict[str, Any]:
-    where = options(link.channel) if type(link.channel) is Location else {"channel": _channel(link.channel)}
-    described = {**where, "name": link.name, "gain_db": link.gain_db}
-    if isinstance(link, Target):
-        described |= {
-            "receive_channel": link.receive_channel and _channel(link.receive_channel),
-            "present": link.present,
-        }
-    return _given(described)
-
-
-def _channel(channel: Channel) -> dict[str, Any]:
-    if not isinstance(channel, ImportedChannel):
-        return _part("model", channel)
-    settings = {"convention": channel.convention, "normalize": channel.normalize, "sha256": digest(channel.matrix)}
-    return _given({**(channel.source or {}), **settings})
-
-
-def _part(chooser: str, part: Any) -> dict[str, Any]:
-    return {chooser: getattr(part, "name", type(part).__name__), **options(part)}
-
-
-def _given(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}

@@ -1,0 +1,120 @@
+"""The scene of a problem file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from gimopt.files.arrays.channels import ChannelFiles
+from gimopt.files.settings.fields import Choice
+from gimopt.files.settings.reader import BAD, Assembly, all_good, good
+from gimopt.files.settings.scene_spec import ArraySpec, ChannelSpec, SceneSpec, TargetSpec, UserSpec
+from gimopt.files.settings.tree import Findings, Node
+from gimopt.model.antennas import AntennaArray, DelayUnits
+from gimopt.model.band import Band
+from gimopt.model.location import Location, Region
+from gimopt.model.scene import Scene, Target, User, check_link
+from gimopt.problem.limits import check_size
+
+PLACE_KEYS = ("range", "angle", "azimuth", "elevation", "position")
+
+
+class SceneAssembly(Assembly):
+    """Reads the whole tree as a `kind` into `spec`, and builds the scene from it."""
+
+    def __init__(self, kind: type[SceneSpec], tree: Node, findings: Findings, channels: ChannelFiles) -> None:
+        super().__init__(tree, findings)
+        self.channels = channels
+        self.spec = self.section(kind, tree, "")
+
+    def section(self, kind: type, node: Node, key: str, annotations: Mapping[str, Any] | None = None) -> Any:
+        if kind is ChannelSpec and "model" in node.entries:
+            return self.read(Annotated[Any, Choice("channel", "model")], node, key)
+        return super().section(kind, node, key, annotations)
+
+    def scene(self) -> Scene:
+        """The scene, or `BAD`."""
+        spec, arrays = self.spec, self.spec.arrays
+        users = spec.users if good(spec.users) else []
+        targets = spec.targets if good(spec.targets) else []
+        transmit = self._array(arrays.transmit, "arrays.transmit")
+        receive = self._array(arrays.receive or 1, "arrays.receive")
+        if arrays.receive is None and targets:
+            receive = self.fail(self.tree.find("arrays"), "arrays.receive", "is missing; targets need a receive array")
+        # A stand-in for a bad count lets the two frequencies be checked against each other all the same.
+        subcarriers = spec.band.subcarriers
+        band = self.at("band", Band, spec.band.carrier, spec.band.bandwidth, subcarriers if good(subcarriers) else 1)
+        fits = self.at("", check_size, subcarriers, transmit.count, receive.count, len(users), len(targets))
+        band = band if good(fits) else BAD
+        made_users = [self._user(user, f"users.{k}", band, transmit) for k, user in enumerate(users)]
+        made_targets = [self._target(one, f"targets.{u}", band, transmit, receive) for u, one in enumerate(targets)]
+        if not good(spec.users, spec.targets):
+            return BAD
+        return self.at("", Scene, band, transmit, receive, all_good(made_users), all_good(made_targets))
+
+    def _array(self, spec: int | ArraySpec, key: str) -> AntennaArray:
+        if not isinstance(spec, ArraySpec):
+            return self.at(key, AntennaArray, spec)
+        made = {"delays": self._delays(spec.delays, f"{key}.delays"), "positions": self._positions(spec.positions, key)}
+        return self.at(key, AntennaArray, **vars(spec) | made)
+
+    def _delays(self, spec: Any, key: str) -> DelayUnits | None:
+        if spec is None or spec.units == 0:
+            return None
+        if spec.max is None:
+            return self.fail(self.tree.find(key), f"{key}.max", "is missing; give the longest delay, such as 320 ps")
+        return self.at(key, DelayUnits, spec.units, spec.max, spec.bits)
+
+    def _positions(self, given: Any, key: str) -> Any:
+        if isinstance(given, str):
+            path = self.tree.find(f"{key}.positions").place.path(given)
+            return self.at(f"{key}.positions", self.channels.positions, path)
+        return all_good([_whole(point) for point in given]) if isinstance(given, list) else given
+
+    def _user(self, spec: UserSpec, key: str, band: Band, transmit: AntennaArray) -> User:
+        channel, within = self._outbound(spec, key, band, transmit), self._region(spec.within, f"{key}.within")
+        user = self.at(key, User, channel, spec.name, spec.gain_db, within)
+        return user if good(self.at(key, check_link, user.channel, within, band, transmit)) else BAD
+
+    def _target(self, spec: TargetSpec, key: str, band: Band, transmit: AntennaArray, receive: AntennaArray) -> Target:
+        outbound, inbound = self._outbound(spec, key, band, transmit), None
+        if spec.receive_channel is not None:
+            inbound = self._channel(spec.receive_channel, f"{key}.receive_channel", band, receive)
+        within = self._region(spec.within, f"{key}.within")
+        target = self.at(key, Target, outbound, inbound, spec.name, spec.gain_db, spec.present, within)
+        sides = ((target.channel, transmit), (target.echo, receive))
+        fits = all(good(self.at(key, check_link, channel, within, band, array)) for channel, array in sides)
+        return target if fits else BAD
+
+    def _region(self, spec: Any, key: str) -> Region | None:
+        if spec is None or not good(spec):
+            return spec
+        if spec.angle is not None and spec.azimuth is not None:
+            return self.fail(self.tree.find(key), key, "angle and azimuth are the same half-width; keep one")
+        return self.at(key, Region, spec.range, spec.angle or spec.azimuth or 0.0, spec.elevation)
+
+    def _outbound(self, spec: UserSpec, key: str, band: Band, transmit: AntennaArray) -> Any:
+        node = self.tree.find(key)
+        if not good(spec):
+            return BAD
+        place = {name: _whole(getattr(spec, name)) for name in PLACE_KEYS if getattr(spec, name) is not None}
+        if spec.channel is not None:
+            if place:
+                return self.fail(node, key, "has both a channel and a location; keep one")
+            return self._channel(spec.channel, f"{key}.channel", band, transmit)
+        needed = () if "position" in place else ("range",) if "azimuth" in place else ("range", "angle")
+        if missing := " and ".join(name for name in needed if name not in place):
+            cure = "give range and angle (or azimuth), or a position, or a channel"
+            return self.fail(node, key, f"is missing {missing}; {cure}")
+        return self.at(key, Location, **place)
+
+    def _channel(self, spec: Any, key: str, band: Band, array: AntennaArray) -> Any:
+        if not isinstance(spec, ChannelSpec):  # a named model
+            return spec if good(self.at(key, check_link, spec, None, band, array)) else BAD
+        if not good(*map(_whole, vars(spec).values())):
+            return BAD
+        path = self.tree.find(f"{key}.file").place.path(spec.file)
+        return self.at(key, self.channels.read, path, spec, band, array.count)
+
+
+def _whole(value: Any) -> Any:
+    """The value, or `BAD` if it is a list with a bad item."""
+    return all_good(value) if isinstance(value, list) else value

@@ -1,0 +1,54 @@
+"""A scene as its problem file would give it, in SI units and degrees."""
+
+from typing import Any
+
+from gimopt.files.arrays.channels import digest
+from gimopt.files.storage.values import describe_part, without_none
+from gimopt.model.antennas import AntennaArray
+from gimopt.model.channel import Channel, ImportedChannel
+from gimopt.model.location import Location
+from gimopt.model.scene import Scene, Target, User
+from gimopt.plugins.registry import options
+
+
+def describe_scene(scene: Scene) -> dict[str, Any]:
+    """The keys `band`, `arrays`, `users` and `targets`."""
+    return {
+        "band": options(scene.band),
+        "arrays": {"transmit": _array(scene.transmit_array), "receive": _array(scene.receive_array)},
+        "users": [_link(user) for user in scene.users],
+        "targets": [_link(target) for target in scene.targets],
+    }
+
+
+def _array(array: AntennaArray) -> int | dict[str, Any]:
+    if array == AntennaArray(array.count):
+        return array.count
+    described = options(array) | {"delays": array.delays and without_none(options(array.delays))}
+    return without_none(described | ({} if array.grid else {"spacing_wavelengths": None}))
+
+
+def _link(link: User | Target) -> dict[str, Any]:
+    channel = link.channel
+    where = _location(channel) if type(channel) is Location else {"channel": _channel(channel)}
+    if link.within:
+        bearing = "angle" if channel.frame == "paper" else "azimuth"
+        where["within"] = {"range": link.within.range, bearing: link.within.angle, "elevation": link.within.elevation}
+    described = {**where, "name": link.name, "gain_db": link.gain_db}
+    if isinstance(link, Target):
+        described |= {
+            "receive_channel": link.receive_channel and _channel(link.receive_channel),
+            "present": link.present,
+        }
+    return without_none(described)
+
+
+def _location(place: Location) -> dict[str, Any]:
+    return {"range": place.range, "angle": place.angle, "azimuth": place.azimuth, "elevation": place.elevation or None}
+
+
+def _channel(channel: Channel) -> dict[str, Any]:
+    if not isinstance(channel, ImportedChannel):
+        return describe_part("model", channel)
+    settings = {"convention": channel.convention, "normalize": channel.normalize, "sha256": digest(channel.matrix)}
+    return without_none({**(channel.source or {}), **settings})

@@ -1,0 +1,155 @@
+"""Places around an array, and the line of sight to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gimopt.errors import require, require_number, require_positive
+from gimopt.model.antennas import AntennaArray
+from gimopt.model.arrays import Array
+from gimopt.model.band import Band
+from gimopt.model.channel import Channel, Frame
+from gimopt.model.geometry import direction, distance_to_box, spherical_wave
+
+MAX_RANGE = 1e15  # metres
+
+
+@dataclass(frozen=True)
+class Region:
+    """Half-widths of a box around a `Location`: metres of range, and degrees of its bearing and elevation."""
+
+    range: float = 0.0
+    angle: float = 0.0
+    elevation: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key, most in (("range", MAX_RANGE), ("angle", 180), ("elevation", 90)):
+            require_number(getattr(self, key), key, 0, most)
+
+
+@dataclass(frozen=True, init=False)
+class Location(Channel):
+    """Line of sight to a point `range` metres from the array's centre, `elevation` degrees above the horizon.
+
+    `angle` (towards -y) puts it in the paper's frame, where a beam delivers `conj(v) @ w`. `azimuth` (towards
+    +y), or a `position` [x, y, z] in place of all three numbers, puts it in the physical frame: `v @ w`.
+
+    >>> Location(position=[3, 3, 0]).bearing, Location(20, -45).frame
+    (45.0, 'paper')
+    """
+
+    name: ClassVar[str] = "location"
+    range: float
+    angle: float | None
+    elevation: float
+    azimuth: float | None
+
+    def __init__(
+        self,
+        range: float | None = None,
+        angle: float | None = None,
+        elevation: float | None = None,
+        *,
+        azimuth: float | None = None,
+        position: Sequence[float] | None = None,
+    ) -> None:
+        if position is not None:
+            alone = all(value is None for value in (range, angle, elevation, azimuth))
+            require(alone, "a position stands in place of range, angle, azimuth and elevation; keep one or the other")
+            range, azimuth, elevation = _spherical(position)
+        vars(self).update(range=range, angle=angle, elevation=elevation or 0.0, azimuth=azimuth)
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        require(
+            (self.angle is None) != (self.azimuth is None),
+            "give either angle (the paper's frame) or azimuth (the physical frame)",
+        )
+        require_positive(self.range, "range")
+        require(self.range <= MAX_RANGE, f"range must be at most 1e15 m, not {self.range:g}", "range")
+        require_number(self.elevation, "elevation", -90, 90)
+        if self.angle is None:
+            require_number(self.azimuth, "azimuth", -360, 360)
+        else:
+            require_number(self.angle, "angle")
+            require(abs(self.angle) <= 90, f"angle is from broadside, -90 to 90 degrees, not {self.angle:g}", "angle")
+
+    @property
+    def frame(self) -> Frame:
+        return "physical" if self.angle is None else "paper"
+
+    @property
+    def bearing(self) -> float:
+        """The angle or the azimuth, whichever the frame uses, in degrees."""
+        return (self.azimuth if self.angle is None else self.angle) or 0.0
+
+    @property
+    def position(self) -> Array:
+        """(3,): x, y and z in metres, from the array's centre."""
+        return self.range * direction(self._sign * self.bearing, self.elevation)
+
+    @property
+    def _sign(self) -> int:
+        """Turns the bearing into an azimuth."""
+        return 1 if self.angle is None else -1
+
+    def moved(self, range: float = 0.0, bearing: float = 0.0, elevation: float = 0.0) -> "Location":
+        """The location at these offsets, in the same frame."""
+        moved = replace(self, range=self.range + range, elevation=self.elevation + elevation)
+        turned = self.bearing + bearing
+        if self.angle is not None:
+            return replace(moved, angle=turned)
+        return replace(moved, azimuth=turned if abs(turned) <= 360 else turned % 360)
+
+    def displaced(self, band: Band, array: int | AntennaArray, offsets: ArrayLike) -> Array:
+        """(P, M, N): the paper's `h` at `offsets` (P, 3) of range, bearing and elevation. Nothing is validated."""
+        distance, bearing, elevation = (np.add(offsets, (self.range, self.bearing, self.elevation))).T
+        towards = direction(self._sign * bearing, elevation)
+        wave = spherical_wave(band.frequencies, AntennaArray.of(array).coordinates(band), distance, towards)
+        return wave if self.frame == "paper" else np.conjugate(wave, out=wave)
+
+    def response(self, band: Band, antennas: int) -> Array:
+        return self.displaced(band, antennas, np.zeros((1, 3)))[0]
+
+    def response_on(self, band: Band, array: AntennaArray) -> Array:
+        return self.displaced(band, array, np.zeros((1, 3)))[0]
+
+    def check(self, band: Band, antennas: int) -> None:
+        self.check_region(band, AntennaArray(antennas), Region())
+
+    def check_on(self, band: Band, array: AntennaArray) -> None:
+        self.check_region(band, array, Region())
+
+    def check_region(self, band: Band, array: AntennaArray, region: Region) -> None:
+        """Raise an `InputError` unless every place of the region around here is valid, and clear of the array."""
+        require(region.range < self.range, f"must be less than the range, {self.range:g} m", "within.range")
+        for key, centre in (("angle", self.angle), ("elevation", self.elevation)):
+            reach = 0 if centre is None else abs(centre) + getattr(region, key)
+            require(reach <= 90, f"the region's {key} reaches {reach:g} degrees, beyond 90; narrow it", f"within.{key}")
+        antennas, margin = array.coordinates(band), min(band.spacing, 0.01)
+        if array.grid:  # a grid is solid: its nearest point may lie between antennas
+            antennas = np.vstack([antennas, np.clip(self.position, antennas.min(axis=0), antennas.max(axis=0))])
+        middle = (self.range, self._sign * self.bearing, self.elevation)
+        clearance = distance_to_box(antennas, middle, (region.range, region.angle, region.elevation)).min()
+        what, key = ("location", "range") if region == Region() else ("region around", "within")
+        require(
+            clearance >= margin,
+            f"the {what} ({self.range:g} m, {self.bearing:g} deg) lies on the array, which reaches "
+            f"{np.linalg.norm(antennas, axis=1).max():.3g} m from its centre; move it at least {margin:.3g} m clear, "
+            "and check the units of the range and the carrier",
+            key,
+        )
+
+
+def _spherical(position: Sequence[float]) -> tuple[float, float, float]:
+    """Range, azimuth and elevation."""
+    require(np.shape(position) == (3,), "a position is three numbers, [x, y, z], in metres", "position")
+    for value in position:
+        require_number(value, "position", -MAX_RANGE / 2, MAX_RANGE / 2)
+    x, y, z = position
+    require(x or y or z, "the position is the array's own centre; move it clear", "position")
+    level = np.hypot(x, y)
+    return float(np.hypot(level, z)), float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, level)))
