@@ -1,0 +1,13 @@
+# Race many starts through a rising mu, perturb the best, and polish.
+beamforming: {backend: manifold, optimizer: lbfgs, gradient: manual}
+gim: {backend: swap_graph}
+
+# Counts that are left out (starts.count, smoothing.stages and .polish, perturbation.rounds)
+# are chosen from the problem's size and the back ends' cost.
+starts: {kinds: [chirp, sensing, chirp, random], keep: 0.3}
+smoothing: {first: 1.3, last: 200, relative: true}
+perturbation: {width: 8}
+
+acceptance: explore             # the working design may go downhill; the incumbent never does
+stopping: {rule: rounds, count: 1}
+use_time: true
