@@ -10,6 +10,9 @@ from gimopt.model.arrays import Array
 from gimopt.problem.problem import Problem
 
 TOLERANCE = 1e-7
+# HiGHS's tolerances are absolute. So a known limit on `eta_s` counts as `SPAN` in each program, whose answer is
+# trusted to `RESOLUTION` of that limit, and solved again if it is below `ZOOM` of it.
+SPAN, RESOLUTION, ZOOM = 1e3, 1e-8, 0.25
 
 
 class Columns(NamedTuple):
@@ -35,7 +38,7 @@ class Partition:
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
         self.problem, self.columns = problem, columns.where(columns.nearest >= problem.floors.eta_c)
-        self.comm, self.sensing = problem.comm.weight, problem.sensing.weight
+        self.comm, self.sensing, self.floor = problem.comm.weight, problem.sensing.weight, problem.floors.eta_s
 
     def solve(self, known: float, seconds_left: Callable[[], float]) -> tuple[Columns | None, float]:
         """The best partition found above the objective `known`, if any, and a bound on all partitions."""
@@ -49,15 +52,19 @@ class Partition:
                 return best, known
             if seconds_left() <= 0:
                 return best, float(ceilings.max())
-            chosen, echo = self._maximise_echo(columns, relaxed, seconds_left())
-            if echo == -math.inf:
+            limit = most_echo if self.sensing else self.floor
+            chosen, echo = self._maximise_echo(columns, limit, relaxed, seconds_left())
+            if echo < self.floor:
                 return best, known
+            most_echo = min(most_echo, echo)
+            if echo < ZOOM * limit and self.sensing * echo > RESOLUTION * known:
+                continue
             if chosen is None and not relaxed:
                 return best, float(ceilings.max())
-            most_echo, relaxed = min(most_echo, echo), False
+            relaxed = False
             if chosen is not None:
                 eta_c, eta_s = chosen.nearest.min(), min(chosen.echoes.sum(axis=0), default=0.0)
-                if (value := float(self.comm * eta_c + self.sensing * eta_s)) > known:
+                if (value := float(self.comm * eta_c + self.sensing * eta_s)) > known and eta_s >= self.floor:
                     best, known = chosen, value
                 elif self.comm * eta_c + self.sensing * most_echo > known * (1 + TOLERANCE):
                     return best, float(ceilings.max())  # the solver stopped short, so the next step would repeat it
@@ -68,8 +75,13 @@ class Partition:
         np.maximum.at(best, self.columns.members, self.columns.echoes[:, None])
         return float(min(best.sum(axis=0), default=0.0)) / self.problem.gim.group_size
 
-    def _maximise_echo(self, columns: Columns, relaxed: bool, seconds: float) -> tuple[Columns | None, float]:
-        """A partition, if one was found, and a bound on `eta_s`, which is minus infinity if there is none."""
+    def _maximise_echo(
+        self, columns: Columns, limit: float, relaxed: bool, seconds: float
+    ) -> tuple[Columns | None, float]:
+        """A partition, if one was found, and a bound on `eta_s`, which is minus infinity if there is none.
+
+        No echo counts for more than `limit`, so a strong one is cut to it and cannot drown a weak one.
+        """
         import cvxpy as cp
         from scipy.sparse import csc_array
 
@@ -80,9 +92,10 @@ class Partition:
             (np.ones(count * size), columns.members.ravel(), np.arange(count + 1) * size), (subcarriers, count)
         )
         chosen, eta_s = cp.Variable(count, nonneg=relaxed, boolean=not relaxed), cp.Variable()
-        constraints, scale = [holds @ chosen == 1], float(columns.echoes.max(initial=0)) or 1.0
-        if self.sensing or self.problem.floors.eta_s:
-            constraints += [eta_s <= (columns.echoes.T / scale) @ chosen, eta_s >= self.problem.floors.eta_s / scale]
+        constraints, scale = [holds @ chosen == 1], limit / SPAN or 1.0
+        if self.sensing or self.floor:
+            echoes = np.minimum(columns.echoes.T, limit) / scale
+            constraints += [eta_s <= echoes @ chosen, eta_s >= min(self.floor / scale, 2 * SPAN)]
         # Without a weight on sensing any partition will do, and strong groups make for long steps.
         goal = eta_s if self.sensing else columns.nearest @ chosen / (columns.nearest.max() or 1.0)
         model = cp.Problem(cp.Maximize(goal), constraints)
@@ -92,7 +105,9 @@ class Partition:
             return None, -math.inf
         if not solved or (relaxed and model.status != cp.OPTIMAL):
             return None, math.inf
-        bound = scale * (model.value if relaxed else -model.solver_stats.extra_stats.mip_dual_bound)
+        bound = (
+            scale * (model.value if relaxed else -model.solver_stats.extra_stats.mip_dual_bound) + RESOLUTION * limit
+        )
         picked = columns.where(chosen.value > 0.5)
         covers = picked.members.size == len(np.unique(picked.members)) == subcarriers
         return picked if covers and not relaxed else None, bound if self.sensing else math.inf
