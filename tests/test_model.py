@@ -143,3 +143,12 @@ def test_designs_are_immutable_and_faults_are_named():
     for word, faulty in faults.items():
         with pytest.raises(InputError, match=word):
             problem.evaluate(faulty)
+
+
+def test_neighbours_in_a_huge_set_are_those_that_were_planted():
+    table = np.random.default_rng(0).permuted(np.tile(np.arange(100) < 50, (1024, 1)), axis=1)
+    assert not neighbours(table).any()
+    on, off = table[0].argmax(), table[0].argmin()
+    table[1] = table[0]
+    table[1, [on, off]] = False, True
+    assert np.argwhere(neighbours(table)).tolist() == sorted([[on, off], [off, on]])

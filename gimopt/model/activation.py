@@ -48,8 +48,15 @@ def _neighbours(table: bytes, size: int) -> Array:
     # Sorting the remainders takes Q A log(Q A) steps, where comparing all patterns would take Q^2 G.
     patterns, places = np.frombuffer(table, np.uint8).reshape(-1, size), place_values(size)
     row, position = np.nonzero(patterns)
+    if len(row) * size > MAX_LISTED_ENTRIES:
+        # Equal remainders have equal hashes, and only the few with a repeated hash need comparing in full.
+        keys = np.random.default_rng(0).integers(2**64, size=size, dtype=np.uint64)
+        hashes = keys[position].reshape(len(patterns), -1).sum(axis=1)[row] - keys[position]
+        ordered = np.sort(hashes)
+        repeated = np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
+        row, position = row[repeated], position[repeated]
     _, remainder = np.unique((patterns @ places)[row] - places[position], return_inverse=True)
-    shares = np.zeros((remainder.max() + 1, size), np.float32)
+    shares = np.zeros((remainder.max(initial=0) + 1, size), np.float32)
     shares[remainder, position] = 1
     return (shares.T @ shares > 0) & ~np.eye(size, dtype=bool)
 
