@@ -11,7 +11,7 @@ import gimopt
 from gimopt import GimShape
 from gimopt.link.baselines import BASELINES, standard_table
 from gimopt.link.ber import BerBudget, ber_point
-from gimopt.link.detectors import detect
+from gimopt.link.detectors import detect, on_and_off
 from gimopt.link.labels import best_order, order_patterns
 from gimopt.link.sensing import SensingBudget, auc_curve
 from gimopt.link.union import union_bound
@@ -67,7 +67,11 @@ def noisy_group(seed):
 
     def decide(detector):
         rows, labels = detect(
-            received.T[None, :, None], amplitude[None, :, None, None], table[None], gim.constellation, detector
+            received.T[None, :, None],
+            amplitude[None, :, None, None],
+            on_and_off(table[None]),
+            gim.constellation,
+            detector,
         )
         return table[rows[0, 0]] * gim.constellation.points[labels[0, :, 0].T]
 

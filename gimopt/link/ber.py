@@ -1,16 +1,20 @@
 """Monte-Carlo bit error rates through the real multiuser signal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gimopt.errors import require, require_count
-from gimopt.link.detectors import Detector, detect
+from gimopt.link.detectors import Detector, detect, on_and_off
 from gimopt.link.intervals import clustered
 from gimopt.link.union import union_bound
 from gimopt.link.waveform import Frames, Waveform
 from gimopt.model.arrays import Array
 from gimopt.model.shape import GimShape
+
+# No constellation errs at this SNR, and far above it single precision would overflow.
+MAX_SNR = 1e12
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class Rate:
 class BerPoint(Rate):
     """The rate over all users at one Eb/N0, with each user's, and that of the index and the symbol bits.
 
-    `index` is None if there are no index bits, and `union_bound` if there are too many patterns to pair.
+    `index` is None if there are no index bits. `union_bound` takes interference as Gaussian, so it bounds the ML rate
+    of a lone user and only estimates that of several; it is None if there are too many patterns to pair.
     """
 
     ebn0_db: float
@@ -53,7 +58,13 @@ class BerBudget:
         require(self.detector in ("ml", "llr"), f"the detector is ml or llr, not {self.detector!r}", "detector")
 
 
-def ber_point(waveform: Waveform, ebn0_db: float, budget: BerBudget, rng: np.random.Generator) -> BerPoint:
+def ber_point(
+    waveform: Waveform,
+    ebn0_db: float,
+    budget: BerBudget,
+    rng: np.random.Generator,
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> BerPoint:
     """Simulate whole frames, at least one, until the budget ends."""
     gim, users = waveform.problem.gim, len(waveform.problem.scene.users)
     groups, link = len(waveform.design.groups), Link(waveform, waveform.noise(ebn0_db))
@@ -62,7 +73,7 @@ def ber_point(waveform: Waveform, ebn0_db: float, budget: BerBudget, rng: np.ran
     for count in waveform.chunks(max(1, budget.max_bits // (groups * users * gim.bits_per_group))):
         frames = waveform.draw(count, rng)
         index, labels = detect(
-            link.receive(frames, rng), link.amplitude, waveform.design.patterns, gim.constellation, budget.detector
+            link.receive(frames, rng), link.amplitude, link.states, gim.constellation, budget.detector
         )
         in_index, in_symbols = bit_errors(waveform, frames, index, labels)
         both = in_index + in_symbols
@@ -74,6 +85,7 @@ def ber_point(waveform: Waveform, ebn0_db: float, budget: BerBudget, rng: np.ran
         sent += groups * count
         if tally[0, 0] >= budget.min_errors:
             break
+        progress(max(tally[0, 0] / budget.min_errors, sent * users * gim.bits_per_group / budget.max_bits))
 
     def rate(row: int, bits: int, streams: int) -> Rate:
         (errors, squares), total = tally[row].tolist(), sent * streams * bits
@@ -96,12 +108,15 @@ class Link:
     def __init__(self, waveform: Waveform, noise: float) -> None:
         own, spread = waveform.coupling.diagonal(axis1=2, axis2=3), np.sqrt(waveform.disturbance(noise))
         mixing = waveform.coupling * (np.sqrt(waveform.boost) * np.exp(-1j * np.angle(own)) / spread)[..., None]
+        amplitude, users = np.sqrt(np.minimum(waveform.snr(noise), MAX_SNR)), np.arange(own.shape[2])
+        mixing[..., users, users] = amplitude
         # Under BPSK the imaginary part holds nothing that a detector uses.
         self.real = len(waveform.problem.gim.constellation.points) == 2
         self.mixing = (
             np.ascontiguousarray(mixing.real, np.float32) if self.real else np.ascontiguousarray(mixing, np.complex64)
         )
-        self.amplitude = np.sqrt(waveform.snr(noise))[..., None].astype(np.float32)
+        self.amplitude = amplitude[..., None].astype(np.float32)
+        self.states = on_and_off(waveform.design.patterns)
         self.deviation = (np.sqrt(noise / 2) / spread)[..., None].astype(np.float32)
 
     def receive(self, frames: Frames, rng: np.random.Generator) -> Array:

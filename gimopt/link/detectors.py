@@ -13,11 +13,12 @@ Detector = Literal["ml", "llr"]
 
 
 def detect(
-    received: Array, amplitude: Array, patterns: Array, points: Constellation, detector: Detector = "ml"
+    received: Array, amplitude: Array, states: Array, points: Constellation, detector: Detector = "ml"
 ) -> tuple[Array, Array]:
     """The pattern's row (J, K, F) and each subcarrier's label (J, G, K, F).
 
     `received` (J, G, K, F) is `amplitude` (J, G, K, 1) times the symbol, plus noise of variance 1.
+    `states` is `on_and_off(patterns)`.
 
     The likelihood is a product over subcarriers. So `ml`, which scores each by its best symbol, decides as a
     search of all hypotheses does. `llr` scores each by the sum over its symbols and takes the A best; where
@@ -30,8 +31,16 @@ def detect(
         )
         evidence += np.log(np.maximum(odds, 1))
     groups, size, *rest = evidence.shape
-    totals = evidence.reshape(groups, size, -1).mT @ patterns.astype(evidence.dtype).mT
-    return totals.argmax(axis=2).reshape(groups, *rest), labels
+    # A pattern pays for each subcarrier on which it goes against the evidence. That ranks patterns as the sum of
+    # their evidence does, but a strong subcarrier adds 0 to the contenders, so it cannot round a weak one away.
+    against = np.concatenate([-evidence, evidence], axis=1).reshape(groups, 2 * size, -1)
+    costs = np.maximum(against, 0, out=against).mT @ states.mT
+    return costs.argmin(axis=2).reshape(groups, *rest), labels
+
+
+def on_and_off(patterns: Array) -> Array:
+    """(J, Q, 2 G): `patterns` (J, Q, G) beside their complements, as `detect` takes them."""
+    return np.concatenate([patterns, 1 - patterns], axis=2, dtype=np.float32)
 
 
 def _evidence(received: Array, amplitude: Array, symbol: Any) -> Array:

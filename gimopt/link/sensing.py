@@ -1,7 +1,7 @@
 """Monte-Carlo target detection with the matched LLR, over random waveforms and true clutter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,16 +61,27 @@ class SensingBudget:
 
 
 def auc_curve(
-    waveform: Waveform, grid: Sequence[float], budget: SensingBudget, rng: np.random.Generator
+    waveform: Waveform,
+    grid: Sequence[float],
+    budget: SensingBudget,
+    rng: np.random.Generator,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> list[AucPoint]:
     """A point for each Eb/N0 of `grid`, in dB; none if there are no targets."""
-    trials = max(budget.trials, math.ceil(50 / budget.pfa))
+    trials, (groups, patterns, size) = max(budget.trials, math.ceil(50 / budget.pfa)), waveform.design.patterns.shape
     echoes = [Echo(waveform, target, budget.echo_loss_db) for target in range(len(waveform.problem.scene.targets))]
-    step, points = max(1, MAX_STATISTICS // trials), []
+    step, points = max(1, MAX_STATISTICS // max(trials, groups * max(patterns, size))), []
+    drawn, total = 0, 2 * trials * len(echoes) * math.ceil(len(grid) / step)
+
+    def advance(frames: int) -> None:
+        nonlocal drawn
+        drawn += frames
+        progress(drawn / total)
+
     for first in range(0, len(grid) if echoes else 0, step):
         part = grid[first : first + step]
         noises = np.array([waveform.noise(ebn0_db) for ebn0_db in part])
-        each = [echo.detections(noises, trials, budget.pfa, rng) for echo in echoes]
+        each = [echo.detections(noises, trials, budget.pfa, rng, advance) for echo in echoes]
         for ebn0_db, targets in zip(part, zip(*each, strict=True), strict=True):
             means = {key: np.mean([getattr(t, key) for t in targets], axis=0).tolist() for key in vars(targets[0])}
             means["roc"] = tuple(means["roc"])
@@ -96,28 +107,37 @@ class Echo:
         amplitude = 10 ** (-loss_db / 20) / math.sqrt(waveform.observations)
         paths = (amplitude * responses.heard[target].conj() * responses.sent[:, len(scene.users) :])[..., order]
         self.waveform = waveform
-        self.own = paths[:, target].T  # (M, K_c): the paper's g^s_{u,u,m}
+        self.own = paths[:, target].T.copy()  # (M, K_c): the paper's g^s_{u,u,m}
         others = scene.present * (np.arange(len(scene.targets)) != target)
-        self.clutter = np.tensordot(
-            others, paths, (0, 1)
-        ).T  # every echo carries the same symbols, so they add coherently
+        # Every echo carries the same symbols, so they add coherently.
+        self.clutter = np.tensordot(others, paths, (0, 1)).T
         self.strength = power(self.own).sum(axis=1)
         self.mean_power = waveform.mean_power.ravel() + waveform.sequence_share
 
-    def detections(self, noises: Array, trials: int, pfa: float, rng: np.random.Generator) -> list[Detection]:
-        """The detector's performance at each noise variance."""
+    def detections(
+        self, noises: Array, trials: int, pfa: float, rng: np.random.Generator, advance: Callable[[int], None]
+    ) -> list[Detection]:
+        """The detector's performance at each noise variance. `advance` is told of each batch of frames."""
         from scipy.special import ndtr
 
         waveform = self.waveform
         weights = 1 / ((power(self.clutter).sum(axis=1) * self.mean_power)[:, None] + noises)  # (M, noises)
-        absent, present = (self.statistics(noises, weights, trials, there, rng) for there in (False, True))
+        absent, present = (self.statistics(noises, weights, trials, there, rng, advance) for there in (False, True))
         sinr = self.strength[:, None] * weights
         by_pattern = waveform.design.patterns @ sinr.reshape(*waveform.design.groups.shape, -1)
         worst = waveform.boost * by_pattern.min(axis=1).sum(axis=0) + waveform.sequence_share * sinr.sum(axis=0)
         theory = ndtr(np.sqrt([self.mean_power @ sinr, worst])).T.tolist()
         return [_summarise(absent[n], present[n], pfa, mean, least) for n, (mean, least) in enumerate(theory)]
 
-    def statistics(self, noises: Array, weights: Array, trials: int, present: bool, rng: np.random.Generator) -> Array:
+    def statistics(
+        self,
+        noises: Array,
+        weights: Array,
+        trials: int,
+        present: bool,
+        rng: np.random.Generator,
+        advance: Callable[[int], None],
+    ) -> Array:
         """(noises, trials) of the LLR. All noise levels share their draws, so the curves come out smooth."""
         waveform, parts = self.waveform, []
         for count in waveform.chunks(trials):
@@ -128,6 +148,7 @@ class Echo:
             noise = rng.standard_normal((len(template), 2 * count)).view(complex) / math.sqrt(2)
             steady = 2 * (template.conj() * (clutter + present * template)).real - power(template)
             parts.append(weights.T @ steady + (weights * np.sqrt(noises)).T @ (2 * (template.conj() * noise).real))
+            advance(count)
         return np.hstack(parts)
 
 

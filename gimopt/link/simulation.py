@@ -56,12 +56,15 @@ def simulate(
         waveform.noise(point)
     sensing_rng, *rngs = np.random.default_rng(seed).spawn(1 + len(grid))
     ber: list[BerPoint] = []
+
+    def stage(what: str, number: int) -> Callable[[float], None]:
+        progress(what, number / (len(grid) + 1))
+        return lambda done: progress(what, (number + done) / (len(grid) + 1))
+
     with single_threaded():
         for point, rng in zip(grid, rngs, strict=True):
-            progress(f"BER at {point:g} dB", len(ber) / (len(grid) + 1))
-            ber.append(ber_point(waveform, point, budget, rng))
+            ber.append(ber_point(waveform, point, budget, rng, stage(f"BER at {point:g} dB", len(ber))))
             if ebn0_db is None and ber[-1].upper_limit:
                 break
-        progress("sensing", len(grid) / (len(grid) + 1))
-        auc = auc_curve(waveform, list(auc_ebn0_db), sensing, sensing_rng)
+        auc = auc_curve(waveform, list(auc_ebn0_db), sensing, sensing_rng, stage("sensing", len(grid)))
     return Simulation(ber, auc, detector, echo_loss_db, seed, problem.scene.link_names)

@@ -103,7 +103,7 @@ class Waveform:
     def chunks(self, frames: int) -> Iterator[int]:
         """`frames` split into counts that keep the memory bounded."""
         gim = self.problem.gim
-        entries = len(self.design.groups) * max(gim.group_size, gim.patterns // 4) * len(self.problem.scene.users)
+        entries = len(self.design.groups) * max(gim.group_size, gim.patterns // 32) * len(self.problem.scene.users)
         step = max(1, CHUNK_ENTRIES // entries)
         return (min(step, frames - done) for done in range(0, frames, step))
 

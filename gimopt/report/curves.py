@@ -96,7 +96,7 @@ def _design_ber(simulation: Simulation) -> Chart:
             _draw_ber(axes, points, rates, literal(name, f"user {k}", 20), **pen(len(series) + k))
     if points[0].union_bound is not None:
         limits = axes.get_ylim()
-        axes.plot(_grid(points), np.array([point.union_bound for point in points]), color="0.5", label="union bound")
+        axes.plot(_grid(points), np.array([point.union_bound for point in points]), color="0.5", label="union estimate")
         axes.set_ylim(limits[0], 1)
         rows += [{"series": "union bound", "ebn0_db": point.ebn0_db, "ber": point.union_bound} for point in points]
     return Chart("ber", f"BER with {simulation.detector.upper()} detection.{LIMITS}", _legend(figure), rows)
