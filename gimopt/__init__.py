@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gimopt.blocks.block import Context as Context
     from gimopt.bounds.certificate import bound as bound
     from gimopt.errors import GimoptError as GimoptError
+    from gimopt.errors import ImpossibleDraw as ImpossibleDraw
     from gimopt.errors import InputError as InputError
     from gimopt.errors import InputWarning as InputWarning
     from gimopt.errors import SolverError as SolverError
@@ -31,9 +32,12 @@ if TYPE_CHECKING:
     from gimopt.model.band import Band as Band
     from gimopt.model.channel import Channel as Channel
     from gimopt.model.channel import ImportedChannel as ImportedChannel
+    from gimopt.model.fading import Multipath as Multipath
+    from gimopt.model.fading import Rayleigh as Rayleigh
     from gimopt.model.layout import Layout as Layout
     from gimopt.model.location import Location as Location
     from gimopt.model.location import Region as Region
+    from gimopt.model.paths import Paths as Paths
     from gimopt.model.scene import Scene as Scene
     from gimopt.model.scene import Target as Target
     from gimopt.model.scene import User as User
@@ -66,7 +70,7 @@ _EXPORTS = {
     "api": "save sweep",
     "blocks.block": "Block Context",
     "bounds.certificate": "bound",
-    "errors": "GimoptError InputError InputWarning SolverError",
+    "errors": "GimoptError ImpossibleDraw InputError InputWarning SolverError",
     "files.storage.designs": "load_design save_design",
     "files.settings.problem_file": "load",
     "files.settings.solver_file": "load_solver",
@@ -75,6 +79,8 @@ _EXPORTS = {
     "model.band": "Band",
     "model.channel": "Channel ImportedChannel",
     "model.location": "Location Region",
+    "model.fading": "Multipath Rayleigh",
+    "model.paths": "Paths",
     "model.layout": "Layout",
     "model.scene": "Scene Target User",
     "model.shape": "GimShape Noise",

@@ -16,6 +16,17 @@ class InputError(GimoptError, ValueError):
         self.key = key
 
 
+class ImpossibleDraw(InputError):
+    """One `draw` of a random scene is no valid scene, for this `reason`, though other draws are."""
+
+    def __init__(self, draw: int, reason: str) -> None:
+        super().__init__(f"draw {draw} is impossible: {reason}", "draw")
+        self.draw, self.reason = draw, reason
+
+    def __reduce__(self) -> tuple[type, tuple[int, str]]:
+        return type(self), (self.draw, self.reason)
+
+
 class InputWarning(UserWarning):
     """Input that is valid, but probably not what was meant."""
 

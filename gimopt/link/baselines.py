@@ -69,7 +69,7 @@ class Baseline:
 
     def problem(self, joint: Problem) -> Problem:
         """The joint design's scene and weight under this scheme's shape, at the same Eb/N0."""
-        ebn0_db = 10 * np.log10(joint.scene.transmit * joint.gim.bit_energy / joint.noise_variance)
+        ebn0_db = 10 * np.log10(joint.scene.ideal_gain * joint.gim.bit_energy / joint.noise_variance)
         gim = GimShape(1, 1, 1, joint.gim.modulation) if self.plain_ofdm else joint.gim
         return replace(joint, gim=gim, noise=Noise(ebn0_db=float(ebn0_db)))
 

@@ -71,7 +71,7 @@ class Waveform:
 
     def noise(self, ebn0_db: float) -> float:
         """sigma^2 at this Eb/N0."""
-        return Noise(ebn0_db=ebn0_db).power(self.problem.scene.transmit, self.problem.gim.bit_energy)
+        return Noise(ebn0_db=ebn0_db).power(self.problem.scene.ideal_gain, self.problem.gim.bit_energy)
 
     def disturbance(self, noise: float) -> Array:
         """(J, G, K_c): the variance of noise and interference, which detectors take to be Gaussian."""

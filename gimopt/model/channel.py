@@ -55,6 +55,14 @@ class Channel(ABC):
             "it serves only a half-wavelength linear array; use one, or give the model a response_on(band, array)",
         )
 
+    def doubts(self, band: Band, array: AntennaArray) -> tuple[str, ...]:
+        """Sentences about what is valid here, but probably not what was meant. Each follows the link's name."""
+        return ()
+
+    def return_path(self) -> "Channel":
+        """The channel of a target's echo, unless the target names another."""
+        return self
+
     @property
     def level(self) -> float:
         """The nominal power gain per antenna, which scales the reference distances."""
@@ -71,7 +79,8 @@ class ImportedChannel(Channel):
     """A measured or ray-traced `matrix`, (M, antennas).
 
     Under the `physical` convention the received signal is `matrix @ w`; under `paper` the matrix is `h`
-    itself. `normalize` scales it to a mean power of 1 per entry. `source` records where it came from.
+    itself. `normalize` scales it to a mean power of 1 per entry. `source` records where it came from,
+    and `notes` any doubts about how it was read.
     """
 
     name: ClassVar[str] = "imported"
@@ -79,6 +88,7 @@ class ImportedChannel(Channel):
     convention: Frame = "physical"
     normalize: bool = True
     source: Mapping[str, Any] | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matrix", frozen(self.matrix, complex))
@@ -105,6 +115,9 @@ class ImportedChannel(Channel):
 
     def response_on(self, band: Band, array: AntennaArray) -> Array:
         return self.response(band, array.count)
+
+    def doubts(self, band: Band, array: AntennaArray) -> tuple[str, ...]:
+        return self.notes
 
     @property
     def frame(self) -> Frame:

@@ -1,6 +1,6 @@
 """The scene: a band, two arrays, and the users and targets around them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -63,7 +63,7 @@ class Target:
     @property
     def echo(self) -> Channel:
         """The channel from the target to the receive array."""
-        return self.receive_channel or self.channel
+        return self.receive_channel or self.channel.return_path()
 
     @property
     def gain(self) -> float:
@@ -94,7 +94,8 @@ class Scene:
     """A base station, its users and its targets.
 
     Each array is given as an `AntennaArray`, or as the count of a half-wavelength row. `transmit` and `receive`
-    are then the counts, and `transmit_array` and `receive_array` the arrays.
+    are then the counts, and `transmit_array` and `receive_array` the arrays. A scene from a file with random parts
+    records which `draw` it is, and in `drawn` the values that it took, by their dotted keys.
     """
 
     band: Band
@@ -102,6 +103,8 @@ class Scene:
     receive: int
     users: Sequence[User]
     targets: Sequence[Target]
+    draw: int
+    drawn: Mapping[str, float] = field(repr=False, compare=False)
     _arrays: tuple[AntennaArray, ...] = field(repr=False)
 
     def __init__(
@@ -112,11 +115,13 @@ class Scene:
         users: Sequence[User],
         targets: Sequence[Target] = (),
         *,
+        draw: int = 0,
+        drawn: Mapping[str, float] | None = None,
         _arrays: tuple[AntennaArray | None, ...] = (None, None),
     ) -> None:
         arrays = _array(transmit, _arrays[0], "transmit"), _array(receive, _arrays[1], "receive")
         vars(self).update(band=band, transmit=arrays[0].count, receive=arrays[1].count, _arrays=arrays)
-        vars(self).update(users=tuple(users), targets=tuple(targets))
+        vars(self).update(users=tuple(users), targets=tuple(targets), draw=draw, drawn=dict(drawn or {}))
         require(self.users, "a scene needs at least one user, whose stream also lights the targets", "users")
         for link in self.links:
             check_link(link.channel, link.within, band, self.transmit_array)
@@ -152,17 +157,27 @@ class Scene:
     def warnings(self) -> tuple[str, ...]:
         """Sentences about what is valid, but probably not what was meant."""
         names = self.link_names
-        paths = [(name, link.channel) for name, link in zip(names, self.links, strict=True)]
+        paths = [(name, link.channel, self.transmit_array) for name, link in zip(names, self.links, strict=True)]
         echoes = zip(names[len(self.users) :], self.targets, strict=True)
-        paths += [(f"the echo of {name}", target.echo) for name, target in echoes if target.receive_channel]
-        first = {channel.frame: name for name, channel in reversed(paths)}
+        paths += [(f"the echo of {name}", one.echo, self.receive_array) for name, one in echoes if one.receive_channel]
+        doubted: dict[str, list[str]] = {}
+        for name, channel, array in paths:
+            for doubt in channel.doubts(self.band, array):
+                doubted.setdefault(doubt, []).append(name)
+        sentences = [f"{', '.join(links)}: {doubt}" for doubt, links in doubted.items()]
+        first = {channel.frame: name for name, channel, _ in reversed(paths)}
         if "paper" in first and "physical" in first:
-            return (
+            sentences.append(
                 f"mixed frames: {first['paper']} is in the paper's frame and {first['physical']} in the physical one, "
                 "so they do not share a geometry, and no real array delivers these values; write `azimuth: -A` in "
-                "place of each `angle: A`, and give matrices in the physical convention",
+                "place of each `angle: A`, and give matrices in the physical convention"
             )
-        return ()
+        return tuple(sentences)
+
+    @cached_property
+    def ideal_gain(self) -> float:
+        """The power gain at which Eb/N0 is counted: an ideal beam's, to the user of least level, before `gain_db`."""
+        return self.transmit * min(user.channel.level for user in self.users)
 
     @cached_property
     def present(self) -> Array:

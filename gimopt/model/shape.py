@@ -99,14 +99,14 @@ class Noise:
             require_positive(self.variance, "variance")
             require_number(self.variance, "variance", 1e-100, 1e100)
 
-    def power(self, transmit: int, bit_energy: float) -> float:
-        """sigma^2 for `transmit` antennas and this E_b.
+    def power(self, gain: float, bit_energy: float) -> float:
+        """sigma^2 for a scene's `ideal_gain` and this E_b.
 
         >>> Noise(ebn0_db=10).power(64, 1.0)
         6.4
         """
         if self.ebn0_db is not None:
-            return transmit * bit_energy / 10 ** (self.ebn0_db / 10)
+            return gain * bit_energy / 10 ** (self.ebn0_db / 10)
         assert self.variance is not None
         return self.variance
 

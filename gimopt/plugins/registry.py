@@ -19,6 +19,7 @@ from gimopt.blocks.registry import BACKENDS
 from gimopt.errors import InputError, InputWarning, require
 from gimopt.link.union_term import BerUnionBound
 from gimopt.model.channel import Channel
+from gimopt.model.fading import Multipath, Rayleigh
 from gimopt.problem.term import Term
 
 ENTRY_POINT_GROUP = "gimopt.plugins"
@@ -29,7 +30,7 @@ TABLES: dict[str, dict[str, Any]] = {
     "acceptance": ACCEPTANCE_RULES,
     "stopping": STOPPING_RULES,
     "term": {BerUnionBound.name: BerUnionBound},
-    "channel": {},
+    "channel": {Rayleigh.name: Rayleigh, Multipath.name: Multipath},
 }
 
 Part = TypeVar("Part", bound=type)
@@ -50,7 +51,8 @@ def register(part: Part) -> Part:
         role = next(role for base, role in BASES.items() if issubclass(part, base))
     key = str(name).lower()
     taken = TABLES[role].get(key, part)
-    require(taken is part or not is_built_in(taken), f"the name '{name}' is a built-in {role}; rename {title}")
+    free = taken is part or not is_built_in(taken) or role == "channel"  # users' own `rayleigh` models came first
+    require(free, f"the name '{name}' is a built-in {role}; rename {title}")
     TABLES[role][key] = part
     return part
 

@@ -103,7 +103,7 @@ class Problem:
     @cached_property
     def noise_variance(self) -> float:
         """sigma^2."""
-        return self.noise.power(self.scene.transmit, self.gim.bit_energy)
+        return self.noise.power(self.scene.ideal_gain, self.gim.bit_energy)
 
     @cached_property
     def comm(self) -> CommDistance:

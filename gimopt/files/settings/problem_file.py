@@ -12,7 +12,7 @@ from gimopt.files.arrays.channels import ChannelFiles
 from gimopt.files.settings.document import parse_value, read_document
 from gimopt.files.settings.layers import flatten
 from gimopt.files.settings.reader import BAD, Assembly, all_good, good
-from gimopt.files.settings.scene_file import SceneAssembly
+from gimopt.files.settings.scene_file import read_scene
 from gimopt.files.settings.solver_file import read_solver
 from gimopt.files.settings.spec import ProblemSpec
 from gimopt.files.settings.tree import Findings, Node, Place, fold
@@ -73,13 +73,12 @@ class _Assembly(Assembly):
     """The problem around its scene."""
 
     def __init__(self, tree: Node, findings: Findings, channels: ChannelFiles) -> None:
-        self._scene = SceneAssembly(ProblemSpec, tree, findings, channels)
         super().__init__(tree, findings)
-        self.spec = self._scene.spec
+        self.spec, self._scene = read_scene(ProblemSpec, tree, findings, channels)
 
     def problem(self) -> Problem:
         spec = self.spec
-        scene, gim, terms = self._scene.scene(), self._gim(), self._terms()
+        scene, gim, terms = self._scene, self._gim(), self._terms()
         noise = self.at("noise", Noise, spec.noise.ebn0_db, spec.noise.variance)
         constraints = []
         if spec.arrays.phase_bits is not None:

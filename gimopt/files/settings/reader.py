@@ -107,7 +107,7 @@ class Reader:
             )
         if isinstance(annotation, type) and (issubclass(annotation, BaseModel) or dataclasses.is_dataclass(annotation)):
             return self.section(annotation, node, key)
-        return self._leaf(LENIENT.get(annotation, annotation), node, key)
+        return self.leaf(LENIENT.get(annotation, annotation), node, key)
 
     def section(self, kind: type, node: Node, key: str, annotations: Mapping[str, Any] | None = None) -> Any:
         """A `Section`, whose fields may be `BAD`, or any other class, built if all its options are good."""
@@ -150,7 +150,8 @@ class Reader:
         items = kind(self.read(item, child, _join(key, str(index))) for index, child in enumerate(node.value))
         return items if kind is list or good(*items) else BAD
 
-    def _leaf(self, annotation: Any, node: Node, key: str) -> Any:
+    def leaf(self, annotation: Any, node: Node, key: str) -> Any:
+        """A single value."""
         try:
             value = _adapter(annotation).validate_python(node.plain())
         except ValidationError as failure:
@@ -183,7 +184,7 @@ def _form(forms: list[Any], node: Node) -> Any:
             return dict
         return list if get_origin(form) is list else str
 
-    matching = [form for form in forms if isinstance(node.value, written(form))] or forms[-1:]
+    matching = [form for form in forms if isinstance(node.value, written(form))] or forms
     return matching[0] if len(matching) == 1 else None
 
 

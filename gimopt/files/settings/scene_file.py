@@ -1,37 +1,67 @@
 """The scene of a problem file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
+from gimopt.errors import ImpossibleDraw
 from gimopt.files.arrays.channels import ChannelFiles
+from gimopt.files.settings.draws import Drawing
 from gimopt.files.settings.fields import Choice
-from gimopt.files.settings.reader import BAD, Assembly, all_good, good
-from gimopt.files.settings.scene_spec import ArraySpec, ChannelSpec, SceneSpec, TargetSpec, UserSpec
-from gimopt.files.settings.tree import Findings, Node
+from gimopt.files.settings.reader import BAD, Reader, all_good, good
+from gimopt.files.settings.scene_spec import ArraySpec, ChannelSpec, Draw, SceneSpec, TargetSpec, UserSpec
+from gimopt.files.settings.tree import Findings, Node, Place
 from gimopt.model.antennas import AntennaArray, DelayUnits
 from gimopt.model.band import Band
+from gimopt.model.fading import Multipath
 from gimopt.model.location import Location, Region
 from gimopt.model.scene import Scene, Target, User, check_link
 from gimopt.problem.limits import check_size
 
 PLACE_KEYS = ("range", "angle", "azimuth", "elevation", "position")
+PROBED_DRAWS = 100
 
 
-class SceneAssembly(Assembly):
-    """Reads the whole tree as a `kind` into `spec`, and builds the scene from it."""
+def read_scene(kind: type[SceneSpec], tree: Node, findings: Findings, channels: ChannelFiles) -> tuple[Any, Scene]:
+    """The whole tree as a `kind`, and its scene, which is `BAD` after an error.
 
-    def __init__(self, kind: type[SceneSpec], tree: Node, findings: Findings, channels: ChannelFiles) -> None:
-        super().__init__(tree, findings)
+    A fault of this draw alone becomes the findings' `ImpossibleDraw`. One that every draw has is a plain error.
+    """
+
+    def attempt(draw: int | None) -> _SceneAssembly:
+        return _SceneAssembly(kind, tree, channels, draw)
+
+    given = tree.entries.get("draw")
+    draw = Reader(Findings()).read(Draw, given, "draw") if given and given.value is not None else 0
+    made = attempt(draw if good(draw) else None)
+    if made.findings.failed and made.drawn:
+        if (undrawn := attempt(None)).findings.failed:
+            made = undrawn
+        elif any(not attempt(other).findings.failed for other in range(PROBED_DRAWS)):
+            findings.last_resort = ImpossibleDraw(draw, "; ".join(str(made.findings).splitlines()))
+            return made.spec, BAD
+        else:
+            cure = f"none of the first {PROBED_DRAWS} draws is possible; change the distributions"
+            findings.error(Place(""), "draw", cure)
+    findings.extend(made.findings)
+    return made.spec, made.scene
+
+
+class _SceneAssembly(Drawing):
+    """One attempt at a scene, with findings of its own."""
+
+    def __init__(self, kind: type[SceneSpec], tree: Node, channels: ChannelFiles, draw: int | None) -> None:
+        super().__init__(tree, Findings(), draw)
         self.channels = channels
         self.spec = self.section(kind, tree, "")
+        self.scene = self._scene()
 
     def section(self, kind: type, node: Node, key: str, annotations: Mapping[str, Any] | None = None) -> Any:
         if kind is ChannelSpec and "model" in node.entries:
             return self.read(Annotated[Any, Choice("channel", "model")], node, key)
         return super().section(kind, node, key, annotations)
 
-    def scene(self) -> Scene:
-        """The scene, or `BAD`."""
+    def _scene(self) -> Scene:
         spec, arrays = self.spec, self.spec.arrays
         users = spec.users if good(spec.users) else []
         targets = spec.targets if good(spec.targets) else []
@@ -48,7 +78,8 @@ class SceneAssembly(Assembly):
         made_targets = [self._target(one, f"targets.{u}", band, transmit, receive) for u, one in enumerate(targets)]
         if not good(spec.users, spec.targets):
             return BAD
-        return self.at("", Scene, band, transmit, receive, all_good(made_users), all_good(made_targets))
+        links = all_good(made_users), all_good(made_targets)
+        return self.at("", Scene, band, transmit, receive, *links, draw=spec.draw, drawn=self.drawn)
 
     def _array(self, spec: int | ArraySpec, key: str) -> AntennaArray:
         if not isinstance(spec, ArraySpec):
@@ -96,14 +127,21 @@ class SceneAssembly(Assembly):
         if not good(spec):
             return BAD
         place = {name: _whole(getattr(spec, name)) for name in PLACE_KEYS if getattr(spec, name) is not None}
-        if spec.channel is not None:
-            if place:
-                return self.fail(node, key, "has both a channel and a location; keep one")
-            return self._channel(spec.channel, f"{key}.channel", band, transmit)
+        if spec.channel is None:
+            return self._location(place, key)
+        channel = spec.channel
+        if place and isinstance(channel, Multipath) and channel.range is None:  # its line of sight leads to the link
+            sight = self._location(place, key)
+            channel = self.at(key, replace, channel, **{name: getattr(sight, name) for name in PLACE_KEYS[:4]})
+        elif place and good(channel):
+            return self.fail(node, key, "has both a channel and a location; keep one")
+        return self._channel(channel, f"{key}.channel", band, transmit)
+
+    def _location(self, place: dict[str, Any], key: str) -> Location:
         needed = () if "position" in place else ("range",) if "azimuth" in place else ("range", "angle")
         if missing := " and ".join(name for name in needed if name not in place):
             cure = "give range and angle (or azimuth), or a position, or a channel"
-            return self.fail(node, key, f"is missing {missing}; {cure}")
+            return self.fail(self.tree.find(key), key, f"is missing {missing}; {cure}")
         return self.at(key, Location, **place)
 
     def _channel(self, spec: Any, key: str, band: Band, array: AntennaArray) -> Any:

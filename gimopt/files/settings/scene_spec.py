@@ -8,6 +8,8 @@ from gimopt.files.settings import fields
 from gimopt.files.settings.fields import Count, Decibels, Name, Positive, Raw, Text, Truth, Whole
 from gimopt.files.settings.reader import Section
 
+Draw = Annotated[Whole, Field(ge=0, le=10**15)]
+
 
 class BandSpec(Section):
     """The OFDM band."""
@@ -98,3 +100,4 @@ class SceneSpec(Section):
     arrays: ArraysSpec
     users: list[UserSpec]
     targets: list[TargetSpec] = Field([])
+    draw: Draw = Field(0, description="Which draw of the random parts this is; independent of the solver's seed")

@@ -3,6 +3,7 @@
 import inspect
 from typing import Any, Literal, get_args, get_origin
 
+from gimopt.files.settings.draws import DISTRIBUTIONS
 from gimopt.files.settings.reader import options_of
 from gimopt.files.settings.solver_file import PARTS, presets
 from gimopt.files.settings.spec import ProblemSpec
@@ -25,6 +26,7 @@ def schema() -> dict[str, Any]:
         "else": {"required": document.pop("required"), "properties": sections},
     }
     definitions["ChannelSpec"] = {"anyOf": [definitions["ChannelSpec"], {"type": "object", "required": ["model"]}]}
+    _admit_random_numbers(definitions)
     solver = _options(Solver)
     solver["properties"]["extends"] = {"type": "string"}
     for key, choice in PARTS.items():
@@ -34,6 +36,29 @@ def schema() -> dict[str, Any]:
     document["properties"]["solver"]["anyOf"] = [{"type": "string"}, solver]
     document["patternProperties"] = {"^(x[-_]|\\$)": {}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **document, "title": "gimopt problem"}
+
+
+def _admit_random_numbers(definitions: dict[str, Any]) -> None:
+    def widen(part: Any) -> Any:
+        if isinstance(part, list):
+            return [widen(item) for item in part]
+        if not isinstance(part, dict):
+            return part
+        if part.get("type") != ["number", "string"]:
+            return {key: value if key == "name" else widen(value) for key, value in part.items()}
+        notes = {key: value for key, value in part.items() if key != "type"}
+        return notes | {"anyOf": [{"type": part["type"]}, {"$ref": "#/$defs/Random"}]}
+
+    for name in ("UserSpec", "TargetSpec", "RegionSpec", "ChannelSpec"):
+        definitions[name] = widen(definitions[name])
+    pair = {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2}
+    definitions["Random"] = {
+        "type": "object",
+        "properties": {name: pair | {"description": form} for name, form in DISTRIBUTIONS.items()},
+        "additionalProperties": False,
+        "minProperties": 1,
+        "maxProperties": 1,
+    }
 
 
 def catalogue() -> dict[str, dict[str, Any]]:

@@ -18,6 +18,8 @@ MAX_REPORTED = 50
 RIVALS = {
     "ebn0_db": ("variance",),
     "variance": ("ebn0_db",),
+    "uniform": ("normal",),
+    "normal": ("uniform",),
     "antennas": ("rows", "columns", "positions"),
     "rows": ("antennas", "positions"),
     "columns": ("antennas", "positions"),
@@ -148,6 +150,16 @@ class Findings:
     def __init__(self) -> None:
         self._errors: list[tuple[Place, str]] = []
         self._included: set[str] = set()
+        self.last_resort: InputError | None = None  # raised if nothing else is wrong
+
+    @property
+    def failed(self) -> bool:
+        """Whether any error has been noted."""
+        return bool(self._errors)
+
+    def extend(self, other: Findings) -> None:
+        """Note the other's errors too."""
+        self._errors += other._errors
 
     def copy(self) -> Findings:
         """Findings that begin with these."""
@@ -170,13 +182,19 @@ class Findings:
         """Issue an `InputWarning`."""
         warnings.warn(f"{place}: {key}: {message}", InputWarning, stacklevel=2)
 
-    def raise_any(self) -> None:
-        """Raise one `InputError` with a line for each error, in the order of the file."""
+    def __str__(self) -> str:
+        """A line for each error, in the order of the file."""
         ordered = sorted(
             dict.fromkeys(self._errors), key=lambda error: (not error[0].source, error[0].source, error[0].line or 0)
         )
         lines = [f"{place}: {message}" if place.source else message for place, message in ordered]
         if len(lines) > MAX_REPORTED:
             lines[MAX_REPORTED:] = [f"... and {len(lines) - MAX_REPORTED} more"]
-        if lines:
-            raise InputError("\n".join(lines))
+        return "\n".join(lines)
+
+    def raise_any(self) -> None:
+        """Raise one `InputError` with all the errors."""
+        if self._errors:
+            raise InputError(str(self))
+        if self.last_resort:
+            raise self.last_resort

@@ -65,6 +65,8 @@ def describe_result(result: Result) -> dict[str, Any]:
             **{key: getattr(result, key) for key in ("stop_reason", "seed", "warnings")},
             "terms": problem.evaluate(result.design).terms,
             "links": describe_links(problem, result.design),
+            "draw": problem.scene.draw,
+            "drawn": problem.scene.drawn,
             "noise_variance": problem.noise_variance,
             "problem": describe_problem(problem),
             "solver": describe_solver(result.solver),

@@ -6,18 +6,20 @@ from gimopt.files.arrays.channels import digest
 from gimopt.files.storage.values import describe_part, without_none
 from gimopt.model.antennas import AntennaArray
 from gimopt.model.channel import Channel, ImportedChannel
+from gimopt.model.fading import Fading
 from gimopt.model.location import Location
 from gimopt.model.scene import Scene, Target, User
 from gimopt.plugins.registry import options
 
 
 def describe_scene(scene: Scene) -> dict[str, Any]:
-    """The keys `band`, `arrays`, `users` and `targets`."""
+    """The keys `band`, `arrays`, `users`, `targets` and `draw`. Random parts have their drawn values."""
     return {
         "band": options(scene.band),
         "arrays": {"transmit": _array(scene.transmit_array), "receive": _array(scene.receive_array)},
         "users": [_link(user) for user in scene.users],
         "targets": [_link(target) for target in scene.targets],
+        "draw": scene.draw,
     }
 
 
@@ -48,6 +50,8 @@ def _location(place: Location) -> dict[str, Any]:
 
 
 def _channel(channel: Channel) -> dict[str, Any]:
+    if isinstance(channel, Fading):
+        return without_none(describe_part("model", channel))
     if not isinstance(channel, ImportedChannel):
         return describe_part("model", channel)
     settings = {"convention": channel.convention, "normalize": channel.normalize, "sha256": digest(channel.matrix)}

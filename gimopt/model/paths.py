@@ -1,0 +1,124 @@
+"""Lists of propagation paths, and the wideband channels that they make."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gimopt.errors import require
+from gimopt.model.antennas import AntennaArray
+from gimopt.model.arrays import Array, frozen, power
+from gimopt.model.band import SPEED_OF_LIGHT, Band
+from gimopt.model.channel import ImportedChannel
+from gimopt.model.geometry import direction, spherical_paths
+
+MAX_PATH_TERMS = 2**32  # paths x subcarriers x antennas, for one link
+CHUNK_ENTRIES = 2**14  # stays in the processor's cache
+LATE_SHARE = 0.1
+
+
+class Paths:
+    """One link's paths: complex `gains` at the carrier, `delays` in seconds, and departure angles in degrees.
+
+    A path with a finite entry in `distances`, the metres to its first scatterer, leaves as a spherical wave
+    towards that point. The others are plane waves.
+    """
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        delays: ArrayLike,
+        azimuths: ArrayLike,
+        elevations: ArrayLike = 0.0,
+        distances: ArrayLike = np.inf,
+    ) -> None:
+        self.gains = frozen(np.ravel(gains), complex)
+        columns = [np.ravel(column) for column in (delays, azimuths, elevations, distances)]
+        require(all(len(c) in (1, len(self.gains)) for c in columns), "give each quantity once, or once for each path")
+        self.delays, self.azimuths, self.elevations, self.distances = (
+            frozen(np.broadcast_to(column, self.gains.shape), float) for column in columns
+        )
+        require(np.isfinite(self.table[:-1]).all(), "a path holds NaN or infinity; remove it")
+        require(self.gains.any(), "no path carries any power; choose a link that has a path")
+        require((np.abs(self.gains) < 1e100).all(), "a path's gain is above 1e100; check its unit")
+        require((np.abs(self.delays) <= 10).all(), "a delay is above 10 s; check its unit")
+        require((np.abs(self.elevations) <= 90.001).all(), "an elevation is beyond 90 degrees; is it from the zenith?")
+        require((self.distances > 0).all(), "the distance to a scatterer must be above 0")
+
+    @property
+    def table(self) -> Array:
+        """(5, P): everything that the paths hold."""
+        return np.stack([self.gains, self.delays, self.azimuths, self.elevations, self.distances])
+
+    def matrix(self, band: Band, array: AntennaArray) -> Array:
+        """(M, N), received as `H @ w`: the sum of `a exp(-2j pi (f_m - f_c) delay) exp(2j pi f_m (u . p_n) / c)`."""
+        terms = len(self.gains) * band.subcarriers * array.count
+        require(
+            terms <= MAX_PATH_TERMS,
+            f"paths x subcarriers x antennas is {terms:,}, above the limit of {MAX_PATH_TERMS:,}; keep the strongest "
+            "paths only",
+        )
+        antennas, lowest = array.coordinates(band), band.frequencies[0]
+        matrix, size = np.zeros((band.subcarriers, array.count), complex), max(CHUNK_ENTRIES // array.count, 1)
+        for start in range(0, len(self.gains), size):
+            chunk = slice(start, start + size)
+            scale, lags = self._wavefronts(chunk, antennas, array.facing)
+            delays, gains = self.delays[chunk, None], self.gains[chunk]
+            wave = scale * np.exp(-2j * np.pi * ((lowest - band.carrier) * delays + lowest * lags))
+            # Subcarriers are evenly spaced, so one product takes the place of each further exponential.
+            step = np.exp(-2j * np.pi * band.bandwidth / band.subcarriers * (delays + lags))
+            for row in matrix:
+                row += gains @ wave
+                wave *= step
+        return matrix
+
+    def _wavefronts(self, chunk: slice, antennas: Array, facing: float) -> tuple[Array, Array]:
+        """Each path's amplitude, and its lag in seconds, at each antenna against the array's centre: (P, N)."""
+        towards, distances = direction(self.azimuths[chunk] - facing, self.elevations[chunk]), self.distances[chunk]
+        extra = -towards @ antennas.T
+        scale, near = np.ones_like(extra), distances < 1e15
+        with np.errstate(all="ignore"):
+            scale[near], extra[near] = spherical_paths(antennas, distances[near], towards[near])
+        require(np.isfinite(scale).all(), "a path's first scatterer lies on an antenna; check its distance")
+        return scale, extra / SPEED_OF_LIGHT
+
+    def doubts(self, band: Band) -> tuple[str, ...]:
+        """A sentence if much of the power lags the first path by more than a symbol, which no prefix absorbs."""
+        powers, lags = power(self.gains), self.delays - self.delays[self.gains != 0].min()
+        share = powers[lags * band.bandwidth > band.subcarriers].sum() / max(powers.sum(), 1e-300)
+        if share <= LATE_SHARE:
+            return ()
+        return (
+            f"{share:.0%} of its power arrives more than one OFDM symbol "
+            f"({band.subcarriers / band.bandwidth * 1e9:.3g} ns) after its first path, which no cyclic prefix "
+            "absorbs, so the results are optimistic; use more subcarriers or less bandwidth",
+        )
+
+    def channel(
+        self, band: Band, array: int | AntennaArray, normalize: bool = True, source: Mapping[str, Any] | None = None
+    ) -> "PathChannel":
+        """The channel on this band and array. `normalize` scales it to a mean power of 1 per entry."""
+        array = AntennaArray.of(array)
+        matrix = self.matrix(band, array)
+        return PathChannel(matrix, "physical", normalize, source, self.doubts(band), band=band, array=array)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathChannel(ImportedChannel):
+    """The matrix that paths make on one `band` and `array`, which it remembers so as to serve no other."""
+
+    band: Band = field(repr=False)
+    array: AntennaArray = field(repr=False)
+
+    def check_on(self, band: Band, array: AntennaArray) -> None:
+        require(
+            (band, array.facing) == (self.band, self.array.facing)
+            and np.array_equal(array.coordinates(band), self.array.coordinates(band)),
+            "the channel was made from paths for another band or array; make it again for these",
+            "channel",
+        )
+
+    def doubts(self, band: Band, array: AntennaArray) -> tuple[str, ...]:
+        return self.notes
