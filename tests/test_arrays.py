@@ -5,9 +5,9 @@ import io
 import json
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
+from matlab_files import save_v73
 from scipy.io import loadmat, savemat
 from support import ROOT, random_design, same_design, small_problem
 
@@ -18,20 +18,6 @@ from gimopt.files.storage.tables import as_csv, as_latex, as_markdown
 
 H = np.random.default_rng(0).standard_normal((3, 16, 16)).view(complex) * 1e-5
 FREQUENCIES = gimopt.Band(100e9, 30e9, 16).frequencies
-
-
-def save_v73(path, arrays):
-    """MATLAB's HDF5 layout: a text header, reversed axes, and complex numbers as pairs."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in arrays.items():
-            data = (
-                np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
-                if np.iscomplexobj(array)
-                else array.T
-            )
-            file.create_dataset(name, data=data).attrs["MATLAB_class"] = np.bytes_("double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
 
 
 WRITERS = {
@@ -49,7 +35,7 @@ def channel(problem_file):
         if arrays is not None:
             WRITERS[name](problem_file.parent / name, arrays)
         user = {"channel": {"file": str(problem_file.parent / name), **spec}}
-        return gimopt.load(problem_file, {"users": [user]}).scene.outbound[0]
+        return gimopt.load(problem_file, {"users": [user], "targets": [], "objective.weight": 1}).scene.outbound[0]
 
     return read
 
@@ -81,7 +67,10 @@ def test_extra_axes_of_length_one_and_baseband_frequencies(channel):
         ({"H": H}, {"index": 3}, "count from 0 to 2"),
         ({"H": H[:, :12]}, {"index": 0}, r"reads as 12 and 8.* holds H \(3, 12, 8\)"),
         ({"H": H.mT}, {"index": 0}, "give `axes`"),
-        ({"H": H}, {"index": 0, "axes": ["time", "subcarrier", "antenna"]}, "name each axis"),
+        ({"H": H}, {"index": 0, "axes": ["time", "subcarrier", "antenna"]}, "select: {time: 0}"),
+        ({"H": H}, {"index": 0, "axes": ["link", "antenna", "antenna"]}, "name each axis"),
+        ({"H": H}, {"axes": "time subcarrier antenna", "select": {"time": 3}}, "no time 3"),
+        ({"H": H}, {"axes": "time subcarrier antenna", "select": {"tmie": 0}}, "did you mean 'time'"),
         ({"H": H * 0}, {"index": 0}, "all zero"),
         ({"H": H * np.nan}, {"index": 0}, "NaN"),
         ({"H": H, "freqs_hz": FREQUENCIES + 1e9}, {"index": 0}, r"from 8\.6e\+10 .* run from 8\.5e\+10"),
@@ -121,7 +110,7 @@ def test_pickles_are_never_opened_and_sizes_are_checked_before_reading(channel, 
 def test_a_channels_path_starts_from_the_file_that_names_it(problem_file, tmp_path):
     (tmp_path / "site").mkdir()
     np.save(tmp_path / "site" / "h.npy", H[0])
-    (tmp_path / "site" / "a.yaml").write_text("extends: ../problem.yaml\nusers: [channel: {file: h.npy}]")
+    (tmp_path / "site" / "a.yaml").write_text("extends: ../problem.yaml\nusers: [channel: {file: h.npy, convention: paper}]")
     (tmp_path / "b.yaml").write_text("extends: site/a.yaml")
     assert np.array_equal(gimopt.load(tmp_path / "b.yaml").scene.users[0].channel.matrix, H[0])
     with pytest.raises(InputError, match="also needs a receive_channel"):

@@ -11,6 +11,7 @@ from gimopt.errors import require
 from gimopt.model.antennas import AntennaArray
 from gimopt.model.arrays import Array, frozen, power
 from gimopt.model.band import Band
+from gimopt.model.squintless import lacks_squint
 
 Frame = Literal["physical", "paper"]
 
@@ -117,7 +118,14 @@ class ImportedChannel(Channel):
         return self.response(band, array.count)
 
     def doubts(self, band: Band, array: AntennaArray) -> tuple[str, ...]:
-        return self.notes
+        if not lacks_squint(self.matrix, band, array):
+            return self.notes
+        return (
+            *self.notes,
+            "its array response does not change across the band, though on this array it must, so the results ignore "
+            "the squint (DeepMIMO, and Sionna by default, export such matrices); import the paths with "
+            "`channel: {paths: FILE}`, or, if the matrix is of another array, describe that one under `arrays`",
+        )
 
     @property
     def frame(self) -> Frame:

@@ -42,7 +42,7 @@ class Paths:
         )
         require(np.isfinite(self.table[:-1]).all(), "a path holds NaN or infinity; remove it")
         require(self.gains.any(), "no path carries any power; choose a link that has a path")
-        require((np.abs(self.gains) < 1e100).all(), "a path's gain is above 1e100; check its unit")
+        require((np.abs(self.gains) < 1e30).all(), "a path's gain is above 1e30; check its unit")
         require((np.abs(self.delays) <= 10).all(), "a delay is above 10 s; check its unit")
         require((np.abs(self.elevations) <= 90.001).all(), "an elevation is beyond 90 degrees; is it from the zenith?")
         require((self.distances > 0).all(), "the distance to a scatterer must be above 0")

@@ -97,6 +97,9 @@ class Reader:
             return node
         if origin is list or (origin is tuple and arguments[1:] == (...,)):
             return self._list(origin, arguments[0], node, key)
+        if origin is dict and arguments[0] is str and isinstance(node.value, dict):
+            items = {name: self.read(arguments[1], child, _join(key, name)) for name, child in node.value.items()}
+            return items if good(*items.values()) else BAD
         if origin is Literal and all(isinstance(argument, str) for argument in arguments):
             known = {fold(argument): argument for argument in arguments}
             word = fold(node.plain())
@@ -143,7 +146,7 @@ class Reader:
         return self.section(parts[fold(named.value)], node.without(choice.chooser), key)
 
     def _list(self, kind: type, item: Any, node: Node, key: str) -> Any:
-        if isinstance(node.value, str) and not (isinstance(item, type) and issubclass(item, BaseModel)):
+        if isinstance(node.value, str) and not _is_section(item):
             node = Node.of(split_list(node.value), node.place)
         if not isinstance(node.value, list):
             return self.fail(node, key, "must be a list: begin each item with '- ', or put them in [ ]")
@@ -180,12 +183,17 @@ def _form(forms: list[Any], node: Node) -> Any:
     """Of a union's forms, the one that is written as the node is; None if that does not decide."""
 
     def written(form: Any) -> type:
-        if isinstance(form, type) and issubclass(form, BaseModel):
-            return dict
-        return list if get_origin(form) is list else str
+        return dict if _is_section(form) or get_origin(form) is dict else list if get_origin(form) is list else str
 
-    matching = [form for form in forms if isinstance(node.value, written(form))] or forms
+    matching = [form for form in forms if isinstance(node.value, written(form))]
+    matching = matching or [form for form in forms if get_origin(form) is list and isinstance(node.value, str)] or forms
+    if all(map(_is_section, matching)):
+        return max(matching, key=lambda form: len(options_of(form).keys() & node.entries.keys()))
     return matching[0] if len(matching) == 1 else None
+
+
+def _is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
 
 
 @cache
@@ -206,6 +214,6 @@ def _unknown(name: str, options: Mapping[str, Option]) -> str:
         return f"unknown key; did you mean '{SYNONYMS[name]}'?"
     for parent, option in options.items():
         for kind in (option.annotation, *get_args(option.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel) and name in kind.model_fields:
+            if _is_section(kind) and name in kind.model_fields:
                 return f"unknown key here; it belongs under '{parent}', so check the indentation"
     return f"unknown key; {suggestion(name, options)}"

@@ -1,15 +1,17 @@
 """The scene of a problem file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
-from gimopt.errors import ImpossibleDraw
+from gimopt.errors import ImpossibleDraw, InputError
 from gimopt.files.arrays.channels import ChannelFiles
 from gimopt.files.settings.draws import Drawing
 from gimopt.files.settings.fields import Choice
 from gimopt.files.settings.reader import BAD, Reader, all_good, good
-from gimopt.files.settings.scene_spec import ArraySpec, ChannelSpec, Draw, SceneSpec, TargetSpec, UserSpec
+from gimopt.files.settings.scene_spec import ArraySpec, ChannelSpec, Index, PathsSpec, SceneSpec, TargetSpec, UserSpec
 from gimopt.files.settings.tree import Findings, Node, Place
 from gimopt.model.antennas import AntennaArray, DelayUnits
 from gimopt.model.band import Band
@@ -32,7 +34,7 @@ def read_scene(kind: type[SceneSpec], tree: Node, findings: Findings, channels: 
         return _SceneAssembly(kind, tree, channels, draw)
 
     given = tree.entries.get("draw")
-    draw = Reader(Findings()).read(Draw, given, "draw") if given and given.value is not None else 0
+    draw = Reader(Findings()).read(Index, given, "draw") if given and given.value is not None else 0
     made = attempt(draw if good(draw) else None)
     if made.findings.failed and made.drawn:
         if (undrawn := attempt(None)).findings.failed:
@@ -57,7 +59,7 @@ class _SceneAssembly(Drawing):
         self.scene = self._scene()
 
     def section(self, kind: type, node: Node, key: str, annotations: Mapping[str, Any] | None = None) -> Any:
-        if kind is ChannelSpec and "model" in node.entries:
+        if kind in (ChannelSpec, PathsSpec) and "model" in node.entries:
             return self.read(Annotated[Any, Choice("channel", "model")], node, key)
         return super().section(kind, node, key, annotations)
 
@@ -73,13 +75,31 @@ class _SceneAssembly(Drawing):
         subcarriers = spec.band.subcarriers
         band = self.at("band", Band, spec.band.carrier, spec.band.bandwidth, subcarriers if good(subcarriers) else 1)
         fits = self.at("", check_size, subcarriers, transmit.count, receive.count, len(users), len(targets))
-        band = band if good(fits) else BAD
+        band = self._on_grid(band, users, targets) if good(band, fits, spec.band.grid) else BAD
         made_users = [self._user(user, f"users.{k}", band, transmit) for k, user in enumerate(users)]
         made_targets = [self._target(one, f"targets.{u}", band, transmit, receive) for u, one in enumerate(targets)]
         if not good(spec.users, spec.targets):
             return BAD
         links = all_good(made_users), all_good(made_targets)
         return self.at("", Scene, band, transmit, receive, *links, draw=spec.draw, drawn=self.drawn)
+
+    def _on_grid(self, band: Band, users: list[UserSpec], targets: list[TargetSpec]) -> Band:
+        """The band on its stated grid, or else on the first one that a file's frequencies single out."""
+        if self.spec.band.grid:
+            return replace(band, grid=self.spec.band.grid)
+        specs = {f"users.{k}.channel": user.channel for k, user in enumerate(users)}
+        for side in ("channel", "receive_channel"):
+            specs |= {f"targets.{u}.{side}": getattr(target, side) for u, target in enumerate(targets)}
+        for key, spec in specs.items():
+            if isinstance(spec, ChannelSpec) and good(spec.file, spec.key):
+                with suppress(InputError):  # reading the link will report it
+                    if len(grids := self.channels.grids(self._path(f"{key}.file"), spec, band)) == 1:
+                        return replace(band, grid=grids[0])
+        return band
+
+    def _path(self, key: str) -> Path:
+        node = self.tree.find(key)
+        return node.place.path(node.plain())
 
     def _array(self, spec: int | ArraySpec, key: str) -> AntennaArray:
         if not isinstance(spec, ArraySpec):
@@ -96,8 +116,7 @@ class _SceneAssembly(Drawing):
 
     def _positions(self, given: Any, key: str) -> Any:
         if isinstance(given, str):
-            path = self.tree.find(f"{key}.positions").place.path(given)
-            return self.at(f"{key}.positions", self.channels.positions, path)
+            return self.at(f"{key}.positions", self.channels.positions, self._path(f"{key}.positions"))
         return all_good([_whole(point) for point in given]) if isinstance(given, list) else given
 
     def _user(self, spec: UserSpec, key: str, band: Band, transmit: AntennaArray) -> User:
@@ -109,6 +128,8 @@ class _SceneAssembly(Drawing):
         outbound, inbound = self._outbound(spec, key, band, transmit), None
         if spec.receive_channel is not None:
             inbound = self._channel(spec.receive_channel, f"{key}.receive_channel", band, receive)
+        elif isinstance(spec.channel, PathsSpec) and good(outbound):  # the echo returns along the same paths
+            inbound = self._channel(spec.channel, f"{key}.channel", band, receive)
         within = self._region(spec.within, f"{key}.within")
         target = self.at(key, Target, outbound, inbound, spec.name, spec.gain_db, spec.present, within)
         sides = ((target.channel, transmit), (target.echo, receive))
@@ -145,12 +166,13 @@ class _SceneAssembly(Drawing):
         return self.at(key, Location, **place)
 
     def _channel(self, spec: Any, key: str, band: Band, array: AntennaArray) -> Any:
-        if not isinstance(spec, ChannelSpec):  # a named model
+        if not isinstance(spec, ChannelSpec | PathsSpec):  # a named model
             return spec if good(self.at(key, check_link, spec, None, band, array)) else BAD
         if not good(*map(_whole, vars(spec).values())):
             return BAD
-        path = self.tree.find(f"{key}.file").place.path(spec.file)
-        return self.at(key, self.channels.read, path, spec, band, array.count)
+        if isinstance(spec, PathsSpec):
+            return self.at(key, self.channels.paths, self._path(f"{key}.paths"), spec, band, array)
+        return self.at(key, self.channels.matrix, self._path(f"{key}.file"), spec, band, array)
 
 
 def _whole(value: Any) -> Any:

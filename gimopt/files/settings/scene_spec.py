@@ -7,8 +7,9 @@ from pydantic import Field
 from gimopt.files.settings import fields
 from gimopt.files.settings.fields import Count, Decibels, Name, Positive, Raw, Text, Truth, Whole
 from gimopt.files.settings.reader import Section
+from gimopt.model.band import Grid
 
-Draw = Annotated[Whole, Field(ge=0, le=10**15)]
+Index = Annotated[Whole, Field(ge=0, le=10**15)]
 
 
 class BandSpec(Section):
@@ -17,6 +18,7 @@ class BandSpec(Section):
     carrier: fields.Carrier = Field(description="f_c, in Hz or with a unit: 100 GHz")
     bandwidth: fields.Bandwidth = Field(description="B, in Hz or with a unit")
     subcarriers: Count = Field(description="M")
+    grid: Grid | None = Field(None, description="paper, or symmetric about the carrier; else channel files decide")
 
 
 class DelaysSpec(Section):
@@ -50,13 +52,31 @@ class ArraysSpec(Section):
 
 
 class ChannelSpec(Section):
-    """A channel from a file."""
+    """A channel from a matrix in a file."""
 
     file: Text = Field(description="A .npy, .npz or .mat file, relative to this one")
-    key: Text | None = Field(None, description="The array's name, if the file holds several")
-    index: Annotated[Whole, Field(ge=0)] | None = Field(None, description="The link, counted from 0")
+    key: Text | None = Field(None, description="The array's name, if the file holds several; also run.H or sites{2}.H")
+    index: Index | None = Field(None, description="The link, counted from 0")
     axes: list[Text] | None = Field(None, description="The order of the axes: [link, subcarrier, antenna]")
+    select: dict[str, Index] | None = Field(None, description="An index, from 0, for each further axis")
     convention: Literal["physical", "paper"] = Field("physical", description="physical: y = H w; paper: y = h^H w")
+    normalize: Truth = Field(True, description="Scale the link to a mean power of 1 per entry")
+    sha256: Text | None = Field(None, description="If given, the link's digest must match")
+
+
+class PathsSpec(Section):
+    """A channel from a list of paths."""
+
+    paths: Text = Field(description="A table (text, .npz or .mat) or NIST Q-D JSON, relative to this file")
+    link: Index | None = Field(None, description="The value in the link column, or the link's number from 0")
+    tx: Index | None = None
+    rx: Index | None = None
+    time: Index | None = None
+    select: dict[str, Index] | None = Field(None, description="NIST Q-D's paa_tx and paa_rx, if it has several")
+    key: Text | None = Field(None, description="The matrix or the struct that holds the table, in an array file")
+    columns: dict[str, Text] | list[Text | None] | None = Field(
+        None, description="A name for every column in order, or a mapping such as {delay_s: tau}"
+    )
     normalize: Truth = Field(True, description="Scale the link to a mean power of 1 per entry")
     sha256: Text | None = Field(None, description="If given, the link's digest must match")
 
@@ -79,7 +99,7 @@ class UserSpec(Section):
     elevation: fields.Angle | None = Field(None, description="Above the horizon, in degrees or with a unit")
     position: list[fields.Length] | None = Field(None, description="[x, y, z] from the array's centre, in metres")
     within: RegionSpec | None = None
-    channel: ChannelSpec | None = None
+    channel: ChannelSpec | PathsSpec | None = None
     name: Name | None = None
     gain_db: Decibels = Field(0.0, description="Scales a user's channel power, or a target's echo power")
     at_least: Raw | None = Field(None, description="Lower limits on metrics of this link alone")
@@ -87,9 +107,9 @@ class UserSpec(Section):
 
 
 class TargetSpec(UserSpec):
-    """A target: a location as for a user, or a channel and a receive_channel."""
+    """A target: a location as for a user, or a channel; a matrix also needs a receive_channel."""
 
-    receive_channel: ChannelSpec | None = None
+    receive_channel: ChannelSpec | PathsSpec | None = None
     present: Truth = Field(True, description="If false, the location is probed but makes no clutter")
 
 
@@ -100,4 +120,4 @@ class SceneSpec(Section):
     arrays: ArraysSpec
     users: list[UserSpec]
     targets: list[TargetSpec] = Field([])
-    draw: Draw = Field(0, description="Which draw of the random parts this is; independent of the solver's seed")
+    draw: Index = Field(0, description="Which draw of the random parts this is; independent of the solver's seed")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gimopt.files.arrays.channels import digest
+from gimopt.files.arrays.matrices import digest
 from gimopt.files.storage.values import describe_part, without_none
 from gimopt.model.antennas import AntennaArray
 from gimopt.model.channel import Channel, ImportedChannel
@@ -54,5 +54,7 @@ def _channel(channel: Channel) -> dict[str, Any]:
         return without_none(describe_part("model", channel))
     if not isinstance(channel, ImportedChannel):
         return describe_part("model", channel)
+    if channel.source and "paths" in channel.source:
+        return without_none({**channel.source, "normalize": channel.normalize})
     settings = {"convention": channel.convention, "normalize": channel.normalize, "sha256": digest(channel.matrix)}
     return without_none({**(channel.source or {}), **settings})

@@ -1,0 +1,104 @@
+"""What an array file holds, as a tree that is read only where it is asked, and MATLAB's notation for its places."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gimopt.errors import InputError, require
+from gimopt.model.arrays import Array
+
+MAX_ARRAY_ENTRIES = 2**27
+MAX_DEPTH = 8
+SHOWN_ELEMENTS = 2  # of each cell or struct array, in a listing
+STEP = re.compile(r"\s*(?:\.\s*(\w+)|\{([\d\s,]{1,40})\}|\(([\d\s,]{1,40})\))", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A value in a file. Numbers have `load`, and a single struct has `fields`.
+
+    A cell, or an array of structs, has `element`, which counts from 0 down the columns as MATLAB does.
+    """
+
+    shape: tuple[int, ...]
+    kind: str
+    load: Callable[[], Array] | None = None
+    fields: Callable[[], Mapping[str, "Entry"]] | None = None
+    element: Callable[[int], "Entry"] | None = None
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it can be read as an array."""
+        return self.load is not None
+
+    @property
+    def size(self) -> int:
+        """The number of elements."""
+        return math.prod(self.shape)
+
+    def check_size(self, name: str) -> None:
+        """Raise an `InputError` if it is too large to read."""
+        require(
+            self.size <= MAX_ARRAY_ENTRIES,
+            f"'{name}' is above the limit of {MAX_ARRAY_ENTRIES:,} entries, so split it",
+            "key",
+        )
+
+
+def walk(name: str, entry: Entry, depth: int = 0) -> Iterator[tuple[str, Entry]]:
+    """The entry and those inside it, each under its key. Of a cell or struct array, only the first few elements."""
+    if not (entry.fields and depth):
+        yield name, entry
+    if depth < MAX_DEPTH and entry.size <= MAX_ARRAY_ENTRIES:
+        if entry.fields:
+            for field, inner in entry.fields().items():
+                yield from walk(f"{name}.{field}", inner, depth + 1)
+        elif entry.element:
+            for n in range(min(entry.size, SHOWN_ELEMENTS)):
+                index = f"{{{n + 1}}}" if entry.kind == "cell" else f"({n + 1})"
+                yield from walk(name + index, entry.element(n), depth + 1)
+
+
+def resolve(entries: Mapping[str, Entry], key: str) -> Entry:
+    """The entry at a key such as `H`, `run.H`, `sites{2}.channel` or `runs(1,3).H`, whose indices count from 1."""
+    if key in entries:
+        return entries[key]
+    top = re.split(r"[.{(]", key, maxsplit=1)[0]
+    require(top.strip() in entries, f"there is no array '{key[:80]}'", "key")
+    entry, position = entries[top.strip()], len(top)
+    while position < len(key.rstrip()):
+        name, step = key[:position][:80], STEP.match(key, position)
+        if not step:
+            raise InputError(f"cannot read the key after '{name}'; write one such as run.H or sites{{2}}.H", "key")
+        entry.check_size(name)
+        field, braces, brackets = step.groups()
+        entry = _field(entry, name, field) if field else _element(entry, name, braces or brackets, bool(braces))
+        position = step.end()
+    return entry
+
+
+def _field(entry: Entry, name: str, field: str) -> Entry:
+    if entry.fields is None:
+        first = f"{name}{{1}}" if entry.kind == "cell" else f"{name}(1)"
+        cure = f"; choose an element first, as in {first}.{field}" if entry.element else ""
+        raise InputError(f"'{name}' is no single struct, so it has no field '{field}'{cure}", "key")
+    fields = entry.fields()
+    require(field in fields, f"'{name}' has no field '{field}', only {', '.join(list(fields)[:20]) or 'none'}", "key")
+    return fields[field]
+
+
+def _element(entry: Entry, name: str, text: str, braces: bool) -> Entry:
+    require(not entry.numeric, f"'{name}' is numeric, so choose within it by `index` and `select`", "key")
+    if entry.element is None or braces != (entry.kind == "cell"):
+        raise InputError(f"'{name}' is a {entry.kind}; index a cell with {{ }} and a struct array with ( )", "key")
+    subscripts = [int(part) - 1 if part.strip().isdecimal() else -1 for part in text.split(",")]
+    shape = (entry.size,) if len(subscripts) == 1 else entry.shape
+    require(
+        len(subscripts) == len(shape) and all(0 <= n < size for n, size in zip(subscripts, shape, strict=True)),
+        f"'{name}' has shape {entry.shape}, so it has no element {text}; within a key, indices count from 1",
+        "key",
+    )
+    return entry.element(int(np.ravel_multi_index(subscripts, shape, order="F")))

@@ -1,0 +1,164 @@
+"""The entries of MATLAB files: v5 to v7 through SciPy, and v7.3 through h5py."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from gimopt.errors import require
+from gimopt.files.arrays.entries import Entry
+from gimopt.model.arrays import Array
+
+MAX_CLASSIC_BYTES = 2**32
+NUMBERS = {"double", "single", "logical", "sparse", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64))}
+
+
+def classic_entries(path: Path) -> Iterator[tuple[str, Entry]]:
+    """Each variable is read apart from the others, so that one which SciPy cannot read spoils no other."""
+    from scipy.io.matlab import varmats_from_mat, whosmat
+
+    require(path.stat().st_size <= MAX_CLASSIC_BYTES, f"{path} is above the limit of 4 GiB; save it as v7.3", "file")
+    with path.open("rb") as file:
+        variables = [stream for name, stream in varmats_from_mat(file) if name]  # the unnamed one backs the objects
+    for stream in variables:
+        try:
+            ((name, shape, kind),) = whosmat(stream)
+        except TypeError:  # a string, a table or a datetime has no shape
+            yield _object_name(stream), Entry((), "MATLAB object")
+        else:
+            yield name, _variable(stream, name, shape, kind)
+
+
+def _object_name(stream: IO[bytes]) -> str:
+    with suppress(Exception):
+        return _load(stream, "None")[0][0].decode()
+    return "(unnamed)"
+
+
+def _load(stream: IO[bytes], name: str) -> Any:
+    from scipy.io import loadmat
+
+    return loadmat(stream)[name]
+
+
+def _variable(stream: IO[bytes], name: str, shape: tuple[int, ...], kind: str) -> Entry:
+    loaded: Any = cache(lambda: _loaded(_load(stream, name)))
+    if kind in NUMBERS:
+        return Entry(shape, kind, load=lambda: loaded().load())
+    if kind not in ("cell", "struct"):
+        return Entry(shape, kind)
+    fields = (lambda: loaded().fields()) if kind == "struct" and set(shape) == {1} else None
+    return Entry(shape, kind, fields=fields, element=lambda n: loaded().element(n))
+
+
+def _loaded(value: Any) -> Entry:
+    if hasattr(value, "toarray"):
+        return Entry(value.shape, "sparse", load=value.toarray)
+    if type(value) is not np.ndarray:
+        return Entry((), "struct", fields=dict) if value is None else Entry((), "MATLAB object")
+    if value.dtype.kind in "biufc":
+        return Entry(value.shape, str(value.dtype), load=lambda: value)
+    flat = value.ravel(order="F")
+    if names := value.dtype.names:
+        fields = (lambda: {name: _loaded(flat[0][name]) for name in names}) if value.size == 1 else None
+        return Entry(value.shape, "struct", fields=fields, element=lambda n: _loaded(flat[n : n + 1, None]))
+    if value.dtype.hasobject:
+        if value.size == 1 and flat[0] is None:  # how SciPy gives a struct without fields
+            return Entry(value.shape, "struct", fields=dict)
+        return Entry(value.shape, "cell", element=lambda n: _loaded(flat[n]))
+    return Entry(value.shape, "char")
+
+
+class HdfFile:
+    """A v7.3 file. It is open only during each call, so that MATLAB can write it again."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def _open(self) -> Any:
+        import h5py
+
+        return h5py.File(self._path, "r")
+
+    def members(self, where: Any = "/") -> dict[str, Entry]:
+        """The variables, or the fields of the struct at `where`."""
+        with self._open() as file:
+            return {name: self._entry(item) for name, item in _children(file[where]).items()}
+
+    def _entry(self, item: Any) -> Entry:
+        kind = np.asarray(item.attrs.get("MATLAB_class", "double" if hasattr(item, "dtype") else "struct"))
+        kind, where = kind.astype(str).item(), item.ref
+        if not hasattr(item, "dtype"):
+            return self._group(item, kind)
+        if item.attrs.get("MATLAB_empty"):
+            shape = tuple(int(n) for n in item[:8])
+            return Entry(shape, kind, load=partial(np.zeros, shape) if kind in NUMBERS else None)
+        if kind == "cell":
+            return Entry(item.shape[::-1], kind, element=partial(self._referred, where))
+        plain = item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag")
+        return Entry(item.shape[::-1], kind, load=partial(self._dense, where) if plain and kind in NUMBERS else None)
+
+    def _group(self, group: Any, kind: str) -> Entry:
+        children, where = _children(group), group.ref
+        if "MATLAB_sparse" in group.attrs:
+            shape = (int(group.attrs["MATLAB_sparse"]), len(children["jc"]) - 1)
+            return Entry(shape, "sparse", load=partial(self._sparse, where, shape))
+        if kind != "struct":
+            return Entry((), kind)
+        # The fields of a struct array are references with no class of their own, one for each element.
+        first = next(iter(children.values()), None)
+        if first is None or "MATLAB_class" in first.attrs or getattr(first, "dtype", None) != np.dtype(object):
+            return _struct(partial(self.members, where))
+        columns = {name: child.ref for name, child in children.items()}
+
+        def element(n: int) -> Entry:
+            return _struct(lambda: {name: self._referred(column, n) for name, column in columns.items()})
+
+        return element(0) if first.size == 1 else Entry(first.shape[::-1], kind, element=element)
+
+    def _referred(self, where: Any, n: int) -> Entry:
+        with self._open() as file:
+            references = file[where]
+            item = file[references[np.unravel_index(n, references.shape)]]
+            return self._entry(item) if _is_inside(item) else Entry((), "external data")
+
+    def _dense(self, where: Any) -> Array:
+        with self._open() as file:
+            return _numbers(file[where][()]).T  # MATLAB writes column-major
+
+    def _sparse(self, where: Any, shape: tuple[int, int]) -> Array:
+        from scipy.sparse import csc_array
+
+        with self._open() as file:
+            parts = _children(file[where])
+            if "data" not in parts:
+                return np.zeros(shape)
+            for name, part in parts.items():
+                Entry(part.shape, "").check_size(name)
+            matrix = csc_array(tuple(_numbers(parts[name][()]) for name in ("data", "ir", "jc")), shape)
+        matrix.check_format()
+        return matrix.toarray()
+
+
+def _struct(fields: Any) -> Entry:
+    return Entry((1, 1), "struct", fields=fields, element=lambda n: _struct(fields))
+
+
+def _children(group: Any) -> dict[str, Any]:
+    """Links and external storage would read other files than the one named, so they are left out."""
+    import h5py
+
+    names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+    return {name: group[name] for name in names if not name.startswith("#") and _is_inside(group[name])}
+
+
+def _is_inside(item: Any) -> bool:
+    return not (getattr(item, "external", None) or getattr(item, "is_virtual", False))
+
+
+def _numbers(data: Any) -> Array:
+    data = np.asarray(data)
+    return data["real"] + 1j * data["imag"] if data.dtype.names else data
