@@ -110,7 +110,9 @@ def test_pickles_are_never_opened_and_sizes_are_checked_before_reading(channel, 
 def test_a_channels_path_starts_from_the_file_that_names_it(problem_file, tmp_path):
     (tmp_path / "site").mkdir()
     np.save(tmp_path / "site" / "h.npy", H[0])
-    (tmp_path / "site" / "a.yaml").write_text("extends: ../problem.yaml\nusers: [channel: {file: h.npy, convention: paper}]")
+    (tmp_path / "site" / "a.yaml").write_text(
+        "extends: ../problem.yaml\nusers: [channel: {file: h.npy, convention: paper}]"
+    )
     (tmp_path / "b.yaml").write_text("extends: site/a.yaml")
     assert np.array_equal(gimopt.load(tmp_path / "b.yaml").scene.users[0].channel.matrix, H[0])
     with pytest.raises(InputError, match="also needs a receive_channel"):

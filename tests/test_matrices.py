@@ -187,9 +187,7 @@ def test_path_loss_changes_neither_the_ratios_nor_the_ber():
     design = random_design(plain)
     assert lossy.evaluate(design).eta_c == pytest.approx(plain.evaluate(design).eta_c, rel=1e-6)
     by_variance = replace(lossy, noise=Noise(variance=3e-11))
-    bers = [
-        gimopt.simulate(one, design, [6], max_bits=20_000).ber[0].ber for one in (plain, lossy, by_variance)
-    ]
+    bers = [gimopt.simulate(one, design, [6], max_bits=20_000).ber[0].ber for one in (plain, lossy, by_variance)]
     assert bers == pytest.approx([bers[0]] * 3, rel=1e-3)
     assert bers[0] < 0.45
     assert Baseline("any", contiguous).problem(by_variance).noise_variance == pytest.approx(3e-11, rel=1e-9, abs=0)

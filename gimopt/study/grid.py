@@ -78,7 +78,7 @@ def _content(problem: Problem, described: dict[str, Any]) -> str:
     """All that decides a run's result. A channel counts by its values, not by where its file lies."""
     plugins = [_source_digest(part) for part in _foreign_parts(problem)]
     text = json.dumps([described, plugins, code_digest(), _versions()], sort_keys=True)
-    return json.dumps(json.loads(text, object_hook=lambda d: d | {"file": None} if "sha256" in d else d))
+    return json.dumps(json.loads(text, object_hook=lambda d: d | {"file": None, "paths": None} if "sha256" in d else d))
 
 
 _versions = cache(versions)
