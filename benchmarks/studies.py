@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gimopt
 from benchmarks.common import JOBS, ROOT, Settings, Tables, example
-from gimopt.study.comparison import TRADE_OFF_DB, Scheme
+from gimopt.study.schemes import TRADE_OFF_DB, Scheme
 
 # The gain of the joint design at BER 1e-3, as the paper states it.
 CLAIMED = {

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gimopt.ao.stopping import Stopping as Stopping
     from gimopt.api import save as save
     from gimopt.api import sweep as sweep
+    from gimopt.api import write_report as write_report
     from gimopt.blocks.block import Block as Block
     from gimopt.blocks.block import Context as Context
     from gimopt.bounds.certificate import bound as bound
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from gimopt.files.settings.solver_file import load_solver as load_solver
     from gimopt.files.storage.designs import load_design as load_design
     from gimopt.files.storage.designs import save_design as save_design
+    from gimopt.files.storage.results import load_result as load_result
     from gimopt.link.simulation import simulate as simulate
     from gimopt.model.antennas import AntennaArray as AntennaArray
     from gimopt.model.antennas import DelayUnits as DelayUnits
@@ -67,13 +69,14 @@ _EXPORTS = {
     "ao.acceptance": "Acceptance",
     "ao.record": "Proposal",
     "ao.stopping": "Stopping",
-    "api": "save sweep",
+    "api": "save sweep write_report",
     "blocks.block": "Block Context",
     "bounds.certificate": "bound",
     "errors": "GimoptError ImpossibleDraw InputError InputWarning SolverError",
     "files.storage.designs": "load_design save_design",
     "files.settings.problem_file": "load",
     "files.settings.solver_file": "load_solver",
+    "files.storage.results": "load_result",
     "link.simulation": "simulate",
     "model.antennas": "AntennaArray DelayUnits",
     "model.band": "Band",

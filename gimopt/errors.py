@@ -35,6 +35,18 @@ class SolverError(GimoptError, RuntimeError):
     """Valid input for which no solution was found (exit status 1)."""
 
 
+def explain(error: BaseException) -> str:
+    """Any error as words for the user.
+
+    >>> explain(KeyError("W"))
+    "KeyError: 'W'"
+    """
+    if isinstance(error, MemoryError):
+        asked = f" ({str(error).partition(' for an array')[0].replace('Unable', 'unable')})" if str(error) else ""
+        return f"the machine ran out of memory{asked}; use fewer --jobs, or fewer antennas, subcarriers or links"
+    return str(error) if isinstance(error, GimoptError | OSError) else f"{type(error).__name__}: {error}"
+
+
 def require(condition: object, message: str, key: str | None = None) -> None:
     """Raise an `InputError` unless `condition` holds."""
     if not condition:
@@ -47,16 +59,39 @@ def require_count(value: object, key: str, least: int = 1) -> None:
         raise InputError(f"{key} must be a whole number of at least {least}, not {value!r}", key)
 
 
+def count(value: float, key: str, least: int = 1) -> int:
+    """`value` as an integer of at least `least`. A large one is naturally written as a float.
+
+    >>> count(3e6, "max_bits")
+    3000000
+    """
+    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
+    require_count(int(value) if whole else value, key, least)
+    return int(value)
+
+
 def require_number(value: object, key: str, low: float = -math.inf, high: float = math.inf) -> None:
     """Raise an `InputError` unless `value` is a finite number in [low, high]."""
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{key} must be a finite number, not {value!r}", key)
     if not low <= float(value) <= high:
-        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise InputError(f"{key} must be {span}, not {float(value):g}", key)
+        span = f"between {written(low)} and {written(high)}"
+        span = (
+            f"at least {written(low)}" if high == math.inf else f"at most {written(high)}" if low == -math.inf else span
+        )
+        raise InputError(f"{key} must be {span}, not {written(float(value))}", key)
 
 
 def require_positive(value: float, key: str) -> None:
     """Raise an `InputError` unless `value` is a finite number above zero."""
     require_number(value, key)
-    require(value > 0, f"{key} must be above 0, not {value:g}", key)
+    require(value > 0, f"{key} must be above 0, not {written(value)}", key)
+
+
+def written(number: float) -> str:
+    """A number with every digit that tells it from its neighbours, so that a value never looks like its limit.
+
+    >>> written(2e6), written(2_000_001), written(1.0000001), written(1e30)
+    ('2,000,000', '2,000,001', '1.0000001', '1e+30')
+    """
+    return f"{int(number):,}" if number % 1 == 0 and abs(number) < 1e15 else repr(float(number))

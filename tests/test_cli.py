@@ -13,7 +13,7 @@ from support import ROOT, random_design, wait_for
 
 import gimopt
 from gimopt.files.settings.schema import schema
-from gimopt.report import folders
+from gimopt.files.storage import results
 
 HOSTILE = "<script>$\\frac{$ =_&"
 
@@ -135,14 +135,13 @@ def test_bad_input_exits_2_with_a_message(cli, design_file, arguments, words):
 
 
 def test_a_full_disk_keeps_the_earlier_result_and_rescues_the_design(cli, problem_file, tmp_path, monkeypatch):
-    monkeypatch.setattr(folders, "write_page", lambda *_: None)
-    cli("solve", problem_file, "--out", "out", "--jobs", 1)
+    cli("solve", problem_file, "--out", "out", "--jobs", 1, "--no-figures")
     before = (tmp_path / "out" / "result.json").read_bytes()
 
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(folders, "write_page", full)
+    monkeypatch.setattr(results, "write_json", full)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     status, _, err = cli("solve", problem_file, "--out", "out", "--overwrite", "--seed", 1, "--jobs", 1)
     assert status == 1

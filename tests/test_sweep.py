@@ -182,13 +182,15 @@ def test_a_killed_sweep_resumes_without_repeating_anything(cli, problem_file, tm
 
 def test_dask_gives_the_local_rows_although_a_worker_is_killed(cli, problem_file, tmp_path, gated):
     np.save(tmp_path / "h.npy", np.random.default_rng(0).random((16, 8)))
-    (tmp_path / "elsewhere").mkdir()
+    for folder in ("elsewhere", "bare"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "bare" / "gimopt.py").write_text("raise ImportError('the scheduler has no gimopt')")
     arguments = ["sweep", str(problem_file), *gated, "--vary", "objective.weight=0.4,0.6,0.8", "--seeds", "2"]
     arguments += ["--set", "users.2={channel: {file: h.npy}}"]
     with ExitStack() as stack:
 
-        def start(*command, cwd=tmp_path / "elsewhere"):
-            process = subprocess.Popen([sys.executable, "-m", *command], cwd=cwd, stderr=subprocess.DEVNULL)
+        def start(*command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL):
+            process = subprocess.Popen([sys.executable, "-m", *command], cwd=cwd, stderr=stderr)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -200,14 +202,11 @@ def test_dask_gives_the_local_rows_although_a_worker_is_killed(cli, problem_file
             "--dashboard-address",
             "127.0.0.1:0",
             "--scheduler-file",
-            "s.json",
+            str(tmp_path / "s.json"),
         ]
-        start("dask", "scheduler", "--port", "0", *local)
-        found = tmp_path / "elsewhere" / "s.json"
+        start("dask", "scheduler", "--port", "0", *local, cwd=tmp_path / "bare")
+        found = tmp_path / "s.json"
         wait_for(lambda: found.exists() and found.read_text().rstrip().endswith("}"))
-        workers = {
-            str((w := start("dask", "worker", "--nthreads", "1", "--no-nanny", *local)).pid): w for _ in range(2)
-        }
         sweep = start(
             "gimopt",
             *arguments,
@@ -216,7 +215,12 @@ def test_dask_gives_the_local_rows_although_a_worker_is_killed(cli, problem_file
             "--out",
             "remote",
             cwd=tmp_path,
+            stderr=stack.enter_context((tmp_path / "err").open("w")),
         )
+        wait_for(lambda: "the scheduler has no workers" in (tmp_path / "err").read_text())
+        workers = {
+            str((w := start("dask", "worker", "--nthreads", "1", "--no-nanny", *local)).pid): w for _ in range(2)
+        }
         wait_for(lambda: any(entry[1:] == ("0.6",) for entry in logged(tmp_path)))
         workers[next(entry[0] for entry in logged(tmp_path) if entry[1:] == ("0.6",))].kill()
         (tmp_path / "gate").touch()

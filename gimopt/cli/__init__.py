@@ -4,7 +4,21 @@ from typing import Annotated
 
 import typer
 
-from gimopt.cli import bound, check, compare, evaluate, export, init, pareto, schema, simulate, solve, solvers, sweep
+from gimopt.cli import (
+    bound,
+    check,
+    compare,
+    evaluate,
+    export,
+    init,
+    pareto,
+    report,
+    schema,
+    simulate,
+    solve,
+    solvers,
+    sweep,
+)
 from gimopt.version import __version__
 
 app = typer.Typer(
@@ -13,7 +27,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (init, check, solve, evaluate, bound, simulate, compare, sweep, pareto, export, solvers, schema):
+COMMANDS = init, check, solve, report, evaluate, bound, simulate, compare, sweep, pareto, export, solvers, schema
+for module in COMMANDS:
     app.command(module.__name__.rpartition(".")[2])(module.command)
 
 

@@ -1,12 +1,12 @@
 """`gimopt compare`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import gimopt
 from gimopt.cli import options as o
-from gimopt.cli.session import session
+from gimopt.cli.session import FAILED, session
 from gimopt.files.settings.quantities import split_list
 
 
@@ -15,12 +15,14 @@ def command(
     out: o.Out = None,
     beams: Annotated[str, typer.Option(metavar="LIST", help="The baselines' beams.")] = "own,shared,narrowband",
     solver: o.SolverName = None,
+    draws: o.Draws = None,
     detector: o.DetectorName = "ml",
     min_errors: o.MinErrors = "1000",
     max_bits: o.MaxBits = "4e7",
     echo_loss: o.EchoLoss = "30",
     seed: o.Seed = 0,
     jobs: o.Jobs = None,
+    no_figures: o.NoFigures = False,
     overwrite: o.Overwrite = False,
     sets: o.Sets = None,
     plugins: o.Plugins = None,
@@ -28,18 +30,25 @@ def command(
 ) -> None:
     """Run the paper's study: ten schemes, their figures and table, and a report."""
     with session(as_json, plugins) as ui:
+        from gimopt.cli.keeping import Keeper
         from gimopt.report.tables import comparison_rows
 
-        task, settings = (
-            o.load_problem(problem, sets, solver),
-            o.link_settings(detector, min_errors, max_bits, echo_loss),
-        )
-        choices: Any = split_list(beams.lower())
-        folder = o.output_folder(out, overwrite, problem, "-comparison")
+        task = o.load_problem(problem, sets, solver, any_draw=draws is not None)
+        settings = o.link_settings(detector, min_errors, max_bits, echo_loss)
+        settings |= {"beams": split_list(beams.lower()), "draws": draws, "jobs": jobs}
+        keeper = Keeper(ui, out, overwrite, f"{problem.stem}-comparison")
         with ui.progress() as advance:
-            comparison = gimopt.compare(task, None, seed, beams=choices, jobs=jobs, progress=advance, **settings)
+            with keeper.designs() as keep:
+                comparison = gimopt.compare(task, None, seed, progress=advance, keep=keep, **settings)
+            keeper.store(comparison)
             advance("drawing the figures", 1)
-            folder = ui.save(comparison, folder, overwrite)
-        ui.answer = {"table": comparison_rows(comparison), "folder": str(folder)}
-        ui.table(comparison_rows(comparison))
-        ui.say(f"\nThe report is {folder / 'report.html'}")
+            drawn = not no_figures and keeper.draw(comparison)
+        rows, failures = comparison_rows(comparison), comparison.failures
+        failed = [{"draw": draw, "reason": reason} for draw, reason in failures.items()]
+        ui.answer = {"table": rows, "folder": str(keeper.folder), "draws": comparison.draws, "failures": failed}
+        ui.table(rows)
+        ui.say(f"\nThe report is {keeper.folder / 'report.html'}" if drawn else f"\nThe data is in {keeper.folder}")
+        if failed:
+            first = "draw {draw}: {reason}".format(**failed[0])
+            ui.tell("error", f"{len(failed)} of {draws} draws failed, and are left out; the first is {first}")
+            ui.status = ui.status or FAILED

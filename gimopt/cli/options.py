@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 import gimopt
-from gimopt.errors import InputError, require
+from gimopt.errors import ImpossibleDraw, InputError, require
 from gimopt.files.settings import quantities
-from gimopt.files.storage.output import check_output, unused
 
 if TYPE_CHECKING:
     from gimopt import Design, Problem
@@ -37,6 +36,8 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The folder to write; by default, a new one in results/.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
+NoFigures = Annotated[bool, typer.Option("--no-figures", help="Store only the data; `gimopt report` draws it later.")]
+Draws = Annotated[int | None, typer.Option(min=1, metavar="N", help="Average over draws 0 to N-1 of a random scene.")]
 DetectorName = Annotated[
     str, typer.Option("--detector", metavar="ml|llr", help="Maximum likelihood, or the paper's LLR.")
 ]
@@ -79,9 +80,17 @@ def assignments(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
     return pairs
 
 
-def load_problem(path: Path, sets: Sequence[str] | None, solver: str | None = None) -> Problem:
-    """The problem, under `--set` and `--solver`."""
-    return gimopt.load(path, assignments("--set", sets) | ({"solver": solver} if solver is not None else {}))
+def load_problem(path: Path, sets: Sequence[str] | None, solver: str | None = None, any_draw: bool = False) -> Problem:
+    """The problem, under `--set` and `--solver`. With `any_draw`, an impossible draw gives way to the next."""
+    overrides: dict[str, Any] = assignments("--set", sets) | ({"solver": solver} if solver is not None else {})
+    while True:
+        try:
+            return gimopt.load(path, overrides)
+        except ImpossibleDraw as error:
+            if not any_draw:
+                raise
+            # From 0, since the reader has seen that one of the first draws is possible.
+            overrides["draw"] = error.draw + 1 if isinstance(overrides.get("draw"), int) else 0
 
 
 def load_design(path: Path, problem: Problem) -> Design:
@@ -90,10 +99,3 @@ def load_design(path: Path, problem: Problem) -> Design:
     fault = problem.fault(design)
     require(not fault, f"{path}: the design does not fit the problem: {fault}")
     return design
-
-
-def output_folder(out: Path | None, overwrite: bool, problem: Path, suffix: str = "") -> Path:
-    """Where the result will go, checked before any work."""
-    folder = out or unused(Path("results") / f"{problem.stem}{suffix}")
-    check_output(folder, overwrite)
-    return folder

@@ -16,6 +16,7 @@ def command(
     solver: o.SolverName = None,
     seed: o.Seed = 0,
     jobs: o.Jobs = None,
+    no_figures: o.NoFigures = False,
     overwrite: o.Overwrite = False,
     sets: o.Sets = None,
     plugins: o.Plugins = None,
@@ -23,13 +24,17 @@ def command(
 ) -> None:
     """Trace the trade-off front between communication and sensing."""
     with session(as_json, plugins) as ui:
+        from gimopt.cli.keeping import Keeper
         from gimopt.report.tables import front_rows
 
         task = o.load_problem(problem, sets, solver)
-        folder = o.output_folder(out, overwrite, problem, "-front")
+        keeper = Keeper(ui, out, overwrite, f"{problem.stem}-front")
         with ui.progress() as advance:
-            front = gimopt.pareto(task, None, seed, points=points, jobs=jobs, progress=advance)
-            folder = ui.save(front, folder, overwrite)
-        ui.answer = {"points": front_rows(front), "folder": str(folder)}
+            with keeper.designs() as keep:
+                front = gimopt.pareto(task, None, seed, points=points, jobs=jobs, progress=advance, keep=keep)
+            keeper.store(front)
+            drawn = not no_figures and keeper.draw(front)
+        ui.answer = {"points": front_rows(front), "folder": str(keeper.folder)}
         ui.table(front_rows(front))
-        ui.say(f"\n{len(front.points)} designs are non-dominated. The figure is {folder / 'front.png'}")
+        where = f"The figure is {keeper.folder / 'front.png'}" if drawn else f"The data is in {keeper.folder}"
+        ui.say(f"\n{len(front.points)} designs are non-dominated. {where}")

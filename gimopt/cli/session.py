@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -14,15 +13,11 @@ from typing import Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Column, Table
 from rich.text import Text
 
 import gimopt
-from gimopt.errors import GimoptError, InputError, SolverError
-from gimopt.files.storage.output import check_output, unused
+from gimopt.errors import GimoptError, InputError, explain
 from gimopt.files.storage.tables import Rows, cell, columns
-from gimopt.search.clock import Clock
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -49,6 +44,8 @@ class Session:
 
     def table(self, rows: Rows) -> None:
         """Print a table at its full width, so that no number is cut short."""
+        from rich.table import Column, Table
+
         table = Table(*(Column(Text(key)) for key in columns(rows)), box=None, pad_edge=False)
         for row in rows:
             table.add_row(*(Text(cell(row.get(key))) for key in columns(rows)))
@@ -64,35 +61,21 @@ class Session:
     @contextmanager
     def progress(self) -> Iterator[Callable[[str, float], None]]:
         """A bar on a terminal, driven by the function that this yields."""
+        if not self._err.is_terminal:
+            yield lambda what, fraction: None
+            return
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
         parts = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
         with Progress(
             *parts,
             console=self._err,
             transient=True,
-            disable=not self._err.is_terminal,
             refresh_per_second=4,
             redirect_stdout=False,
         ) as bar:
             task = bar.add_task("starting", total=1)
             yield lambda what, fraction: bar.update(task, description=what, completed=min(fraction, 0.999))
-
-    def save(self, outcome: Any, folder: Path, overwrite: bool, **extras: Any) -> Path:
-        """Write the result, and return where. Work is not thrown away because its folder went bad meanwhile."""
-        try:
-            check_output(folder, overwrite)
-        except InputError as error:
-            self.tell("warning", error)
-            folder = unused(folder.resolve())
-        clock = Clock(None)
-        try:
-            with clock.catching_interrupts(lambda: self.tell("warning", "saving; Ctrl-C again to give up")):
-                gimopt.save(outcome, folder, overwrite=overwrite, **extras)
-        except Exception as error:
-            raise SolverError(
-                f"cannot write {folder}: {getattr(error, 'strerror', error)}{_rescue(outcome)}"
-            ) from error
-        self.status = INTERRUPTED if clock.interrupted else self.status
-        return folder
 
 
 @contextmanager
@@ -114,8 +97,8 @@ def session(as_json: bool = False, plugins: Sequence[Path] | None = None) -> Ite
         except Exception as error:
             if os.environ.get("GIMOPT_DEBUG"):
                 raise
-            expected = isinstance(error, GimoptError | OSError)
-            message = str(error) if expected else f"{type(error).__name__}: {error} (GIMOPT_DEBUG=1 shows where)"
+            expected = isinstance(error, GimoptError | OSError | MemoryError)
+            message = explain(error) + ("" if expected else " (GIMOPT_DEBUG=1 shows where)")
             current.status, current.answer = (
                 BAD_INPUT if isinstance(error, InputError) else FAILED,
                 {"error": message},
@@ -142,12 +125,3 @@ def _diverted(active: bool) -> Iterator[None]:
     finally:
         os.dup2(kept, 1)
         os.close(kept)
-
-
-def _rescue(outcome: Any) -> str:
-    with suppress(OSError, AttributeError):
-        design = outcome.design
-        path = Path(tempfile.mkdtemp(prefix="gimopt-")) / "design.npz"
-        gimopt.save_design(design, path)
-        return f"; the design is safe in {path}"
-    return ""

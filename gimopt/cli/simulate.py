@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Simulate a design's BER and detection. A grid that is not given covers the range where its curve moves."""
     with session(as_json, plugins) as ui:
+        from gimopt.cli.keeping import Keeper
         from gimopt.files.storage.describe import plain
 
         task = o.load_problem(problem, sets)
@@ -39,7 +40,7 @@ def command(
         settings |= {"trials": o.parse("--trials", whole, trials), "pfa": o.parse("--pfa", quantity, pfa)}
         for key, flag, text in (("ebn0_db", "--ebn0", ebn0), ("auc_ebn0_db", "--auc-ebn0", auc_ebn0)):
             settings[key] = None if text is None else o.parse(flag, grid, text, DECIBELS)
-        folder = out and o.output_folder(out, overwrite, problem)
+        keeper = Keeper(ui, out, overwrite, problem.stem) if out else None
         with ui.progress() as advance:
             simulation = gimopt.simulate(task, given, seed=seed, progress=advance, **settings)
         ui.answer = plain(asdict(simulation))
@@ -50,5 +51,6 @@ def command(
         if simulation.auc:
             ui.say()
             ui.table(auc_rows(simulation))
-        if folder:
-            ui.say(f"\nFigures and data are in {ui.save(simulation, folder, overwrite)}")
+        if keeper:
+            keeper.store(simulation)
+            ui.say(f"\n{'Figures and data are' if keeper.draw(simulation) else 'The data is'} in {keeper.folder}")

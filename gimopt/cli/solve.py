@@ -1,14 +1,21 @@
 """`gimopt solve`."""
 
-from dataclasses import asdict
+from __future__ import annotations
+
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import gimopt
 from gimopt.cli import options as o
 from gimopt.cli.session import FAILED, INTERRUPTED, session
+
+if TYPE_CHECKING:
+    from gimopt.bounds.certificate import Certificate
+    from gimopt.cli.keeping import Keeper
+    from gimopt.study.later import Step
 
 
 def command(
@@ -19,6 +26,7 @@ def command(
     jobs: o.Jobs = None,
     start: Annotated[Path | None, typer.Option(metavar="DESIGN", help="Go on from this design.")] = None,
     certify: Annotated[bool, typer.Option("--certify", help="Also bound the optimum, and give the gap.")] = False,
+    no_figures: o.NoFigures = False,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     sets: o.Sets = None,
@@ -27,15 +35,18 @@ def command(
 ) -> None:
     """Design beams and GIM, and write a result folder. Ctrl-C saves the best design so far."""
     with session(as_json, plugins) as ui:
-        from gimopt.bounds.certificate import check_boundable, floors_ruled_out
-        from gimopt.files.storage.describe import describe_result, plain
-        from gimopt.report.tables import certificate_facts, link_rows, result_facts
+        from gimopt.cli.keeping import Keeper
+        from gimopt.files.storage.output import read_json
+        from gimopt.report.tables import certificate_facts, loss_rows, result_facts
+        from gimopt.study.later import Step
 
         task, limit = o.load_problem(problem, sets, solver), o.seconds(time_limit)
         first = o.load_design(start, task.relaxed) if start else None
         if certify:
+            from gimopt.bounds.certificate import check_boundable
+
             check_boundable(task)
-        folder, certificate = o.output_folder(out, overwrite, problem), None
+        keeper, certificate, drawn = Keeper(ui, out, overwrite, problem.stem), None, False
         with ui.progress() as advance:
             try:
                 result = gimopt.solve(
@@ -49,28 +60,56 @@ def command(
                 )
             except gimopt.Interrupted as interruption:
                 result, ui.status = interruption.result, INTERRUPTED
-            try:
-                if certify and not ui.status:
-                    advance("bounding the optimum", 1)
-                    certificate = gimopt.bound(task, result.design)
-            except KeyboardInterrupt:
-                ui.status = INTERRUPTED
-            advance("drawing the figures", 1)
-            folder = ui.save(result, folder, overwrite, certificate=certificate)
+            keeper.store(result)
+            step = partial(Step.after, result.seconds, limit)
+            if certify and not ui.status:
+                advance("bounding the optimum", 1)
+                certificate = _certify(keeper, result, step(apart=True))
+            if not no_figures:
+                advance("drawing the figures", 1)
+                drawn = keeper.draw(result, step())
 
-        ui.answer = describe_result(result) | ({"certificate": plain(asdict(certificate))} if certificate else {})
-        ui.facts(
-            result_facts(result)
-            | (certificate_facts(certificate) if certificate else {})
-            | {"files": folder / "report.html"}
-        )
-        ui.say()
-        ui.table(link_rows(task, result.design))
+        ui.answer = read_json(keeper.folder / "result.json")
+        files = {"files": keeper.folder / "report.html" if drawn else keeper.folder}
+        ui.facts(result_facts(result, ui.answer) | (certificate_facts(certificate) if certificate else {}) | files)
+        if links := loss_rows(ui.answer.get("links", ())):
+            ui.say()
+            ui.table(links)
         for warning in result.warnings:
             ui.tell("warning", warning)
         if result.shortfall and not ui.status:
-            hopeless = "rules the floors out: no design can meet them, so lower them"
-            open_question = "does not rule the floors out; try another --seed, or a --time-limit"
-            ui.tell("error", f"the upper bound {hopeless if floors_ruled_out(task) else open_question}")
+            ui.tell("error", keeper.later(lambda: _verdict(task, step())) or "a limit was missed")
         if result.shortfall or result.stop_reason == "failed":
             ui.status = ui.status or FAILED
+
+
+def _certify(keeper: Keeper, result: gimopt.Result, step: Step) -> Certificate | None:
+    """Add the certificate to the record. Against a deadline the quick one goes first, in case that time runs out."""
+    from gimopt.report.records import store_certificate
+    from gimopt.study.later import attempt
+
+    def work(tight: bool) -> Certificate:
+        certificate = step.run(partial(gimopt.bound, result.problem, result.design, tight=tight))
+        store_certificate(keeper.folder, certificate)
+        return certificate
+
+    best, cure = None, f"try `gimopt bound {keeper.folder / 'problem.yaml'} {keeper.folder}`"
+    for tight in (False, True) if step.deadline < float("inf") else (True,):
+        missing = "the certificate is only the quick one" if best else "there is no certificate"
+        if not (found := keeper.later(partial(attempt, partial(work, tight), missing, cure))):
+            break
+        best = found
+    return best
+
+
+def _verdict(problem: gimopt.Problem, step: Step) -> str | None:
+    """What the upper bound says of floors that were missed."""
+    from gimopt.bounds.certificate import floors_ruled_out
+    from gimopt.study.later import attempt
+
+    def work() -> str:
+        if step.run(partial(floors_ruled_out, problem)):
+            return "the upper bound rules the floors out: no design can meet them, so lower them"
+        return "the upper bound does not rule the floors out; try another --seed, or a --time-limit"
+
+    return attempt(work, "the floors were not checked against the upper bound", "try `gimopt bound`")

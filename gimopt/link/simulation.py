@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gimopt.errors import require_count
+from gimopt.errors import count, require_count
 from gimopt.link.ber import BerBudget, BerPoint, ber_grid, ber_point
 from gimopt.link.detectors import Detector
 from gimopt.link.sensing import AucPoint, SensingBudget, auc_curve, auc_grid
@@ -47,6 +47,7 @@ def simulate(
     Sensing uses `auc_ebn0_db`, or else `ebn0_db`. A grid that is not given covers the range where its curve moves.
     """
     require_count(seed, "seed", least=0)
+    min_errors, max_bits, trials = count(min_errors, "min_errors"), count(max_bits, "max_bits"), count(trials, "trials")
     waveform, budget = Waveform(problem, design), BerBudget(min_errors, max_bits, detector)
     sensing = SensingBudget(trials, pfa, echo_loss_db)
     grid = ber_grid(waveform) if ebn0_db is None else list(ebn0_db)

@@ -1,6 +1,6 @@
 """The scene: a band, two arrays, and the users and targets around them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -127,6 +127,12 @@ class Scene:
             check_link(link.channel, link.within, band, self.transmit_array)
         for target in self.targets:
             check_link(target.echo, target.within, band, self.receive_array)
+
+    def redrawn(self, draw: int) -> "Scene":
+        """Another draw of a random scene. Raises `ImpossibleDraw` if that one is no valid scene."""
+        redraw: Callable[[int], Scene] | None = vars(self).get("redraw")  # set by the file's reader, lost in a copy
+        require(redraw or not self.drawn, "only a scene as its file gave it has other draws; pass changes to `load`")
+        return redraw(draw) if redraw else self
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker rebuilds the cached channels faster than a pipe carries them.

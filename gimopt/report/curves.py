@@ -12,7 +12,7 @@ from gimopt.link.sensing import ROC_GRID, AucPoint, Detection
 from gimopt.link.simulation import Simulation
 from gimopt.model.arrays import Array
 from gimopt.report.chart import COLUMN, Chart, canvas, literal, pen
-from gimopt.study.comparison import TRADE_OFF_DB, Beams, Comparison
+from gimopt.study.schemes import TRADE_OFF_DB, Beams, Curves
 
 EBN0 = "$E_b/N_0$ (dB)"
 MAX_USERS_DRAWN = 6
@@ -24,9 +24,11 @@ def simulation_charts(simulation: Simulation) -> list[Chart]:
     return [_design_ber(simulation), *([_design_auc(simulation), _design_roc(simulation)] if simulation.auc else [])]
 
 
-def comparison_charts(comparison: Comparison, beams: Beams) -> list[Chart]:
-    """The paper's three figures, with the baselines under these beams."""
-    schemes, suffix = comparison.under(beams), "" if beams == comparison.beams[0] else f"_{beams}"
+def comparison_charts(
+    curves: Sequence[Curves], beams: Beams, first: bool, detector: str, echo_loss_db: float, draws: int
+) -> list[Chart]:
+    """The paper's three figures, with the baselines under these beams. The `first` choice has the plain names."""
+    schemes, suffix = [one for one in curves if one.beams in (None, beams)], "" if first else f"_{beams}"
     (ber, ber_axes), (auc, auc_axes), (trade, trade_axes) = (
         _plot(EBN0, "BER"),
         _plot(EBN0, "AUC"),
@@ -42,6 +44,11 @@ def comparison_charts(comparison: Comparison, beams: Beams) -> list[Chart]:
         rate = scheme.ber[_grid(scheme.ber).index(TRADE_OFF_DB)]
         detection = scheme.auc[_grid(scheme.auc).index(TRADE_OFF_DB)]
         trade_axes.plot(detection.auc, rate.ber, label=scheme.name, **pen(n, linestyle="", markersize=6))
+        if draws > 1:
+            thin = {"color": pen(n)["color"], "linewidth": 0.6}
+            auc_axes.vlines(_grid(scheme.auc), *zip(*((p.low, p.high) for p in scheme.auc), strict=True), **thin)
+            trade_axes.hlines(rate.ber, detection.low, detection.high, **thin)
+            trade_axes.vlines(detection.auc, rate.low or rate.high, rate.high, **thin)
         if rate.upper_limit:
             _draw_limits(trade_axes, np.array([detection.auc]), np.array([rate.ber]), pen(n)["color"])
         ber_rows += [name | _rate_row(point, point) | {"union_bound": point.union_bound} for point in scheme.ber]
@@ -58,12 +65,12 @@ def comparison_charts(comparison: Comparison, beams: Beams) -> list[Chart]:
         ),
     )
     trade_axes.set_yscale("log")
-    setting = f"baselines under {beams} beams"
-    echo = f"Echo loss {comparison.echo_loss_db:g} dB."
+    setting = f"baselines under {beams} beams" + f"; means over {draws} draws" * (draws > 1)
+    echo = f"Echo loss {echo_loss_db:g} dB." + " Bars are 95% intervals." * (draws > 1)
     return [
         Chart(
             f"ber{suffix}",
-            f"BER with {comparison.detector.upper()} detection; {setting}.{LIMITS}",
+            f"BER with {detector.upper()} detection; {setting}.{LIMITS}",
             _legend(ber),
             ber_rows,
         ),

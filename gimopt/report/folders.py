@@ -1,106 +1,90 @@
-"""What goes into the folder of each kind of result."""
+"""The figures and the page in the folder of each kind of outcome."""
 
-import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from gimopt.bounds.certificate import Certificate
-from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_solver, plain, versions
-from gimopt.files.storage.designs import save_design
-from gimopt.files.storage.output import write_file, write_json
-from gimopt.files.storage.results import settings_yaml, write_result
-from gimopt.files.storage.tables import Rows, as_csv, as_latex, as_markdown
+from gimopt.files.storage.results import as_yaml, stored
 from gimopt.link.simulation import Simulation
 from gimopt.report.chart import house_style
 from gimopt.report.curves import comparison_charts, simulation_charts
 from gimopt.report.overview import overview
 from gimopt.report.page import Section, write_page
 from gimopt.report.squint import squint_maps
-from gimopt.report.studies import front_chart, sweep_chart
-from gimopt.report.tables import certificate_facts, comparison_rows, front_results, front_rows, link_rows, result_facts
+from gimopt.report.studies import front_chart
+from gimopt.report.tables import certificate_facts, link_rows, result_facts
 from gimopt.search.result import Result
-from gimopt.study.comparison import Comparison
-from gimopt.study.front import Front
-from gimopt.study.summary import differences, summary
-from gimopt.study.sweeping import Sweep
+from gimopt.study.schemes import Curves
 
 BEAMS = {
     "own": "Each baseline has beams optimised for it, with the joint design's budget.",
     "shared": "Each baseline uses the joint design's beams.",
     "narrowband": "Each baseline uses beams matched at the carrier.",
 }
+NEEDS = "Each scheme has its own energy per bit. A dash means that the BER was not reached in the range simulated."
+OVER_DRAWS = (
+    " The curves are means over {} draws. Each ci95 is the half-width of a 95% interval over them, and the joint"
+    " design's gain is paired by draw."
+)
 
 
-def fill_result(folder: Path, result: Result, certificate: Certificate | None = None) -> None:
-    """The design, its record, its figures and its page."""
+def draw_result(folder: Path, out: Path, result: Result) -> None:
+    """The figures and the page of the result that is stored in `folder`."""
     problem, design = result.problem, result.design
-    write_result(folder, result, {"certificate": plain(asdict(certificate))} if certificate else None)
-    links = link_rows(problem, design)
+    with stored(folder / "result.json") as record:
+        certificate = "certificate" in record and _typed(Certificate, record["certificate"])
+        settings, versions = _settings(record), record.get("versions")
     with house_style():
         sections = [
-            Section("Result", facts=result_facts(result), rows=links),
+            Section("Result", facts=result_facts(result, record), rows=link_rows(problem, design)),
             *([Section("Certificate", facts=certificate_facts(certificate))] if certificate else []),
             Section("Overview", charts=[overview(result)]),
             Section("Beam squint", charts=squint_maps(problem, design)),
         ]
-        write_page(folder, "gimopt design", sections, settings_yaml(problem, result.solver), result.warnings)
+        write_page(out, "gimopt design", sections, settings, result.warnings, versions)
 
 
-def fill_simulation(folder: Path, simulation: Simulation) -> None:
-    """The curves, as data and as figures."""
-    write_json(folder / "simulation.json", plain({"format_version": FORMAT_VERSION, **asdict(simulation)}))
+def draw_simulation(folder: Path, out: Path) -> None:
+    """A stored simulation's curves."""
+    with stored(folder / "simulation.json") as record:
+        simulation = _typed(Simulation, record)
     with house_style():
         for chart in simulation_charts(simulation):
-            chart.save(folder)
+            chart.save(out)
 
 
-def fill_comparison(folder: Path, comparison: Comparison) -> None:
-    """The table, the paper's figures under each choice of beams, the designs and the page."""
-    rows = comparison_rows(comparison)
-    _write_table(folder, "table", rows)
-    (folder / "designs").mkdir()
-    for scheme in comparison.schemes:
-        stem = re.sub(r"\W+", "-", f"{scheme.name} {scheme.beams or ''}".strip().lower())
-        save_design(scheme.waveform.design, folder / "designs" / f"{stem}.npz")
-    settings = {key: getattr(comparison, key) for key in ("seed", "detector", "echo_loss_db")}
-    _write_record(folder / "comparison.json", comparison, **settings, table=rows)
-    note = "Each scheme has its own energy per bit. A dash means that the BER was not reached in the range simulated."
+def draw_comparison(folder: Path, out: Path) -> None:
+    """A stored comparison's page, with the paper's figures under each choice of beams."""
+    with stored(folder / "comparison.json") as record:
+        schemes, rows, settings = _typed(list[Curves], record["schemes"]), record["table"], _settings(record)
+        choices, link = record["beams"], (record["detector"], record["echo_loss_db"])
+        failures = [f"Draw {failure['draw']} is left out: {failure['reason']}" for failure in record["failures"]]
+        draws = record["draws"] - len(failures)
+    note = NEEDS + OVER_DRAWS.format(draws) * (draws > 1)
     with house_style():
         sections = [Section("The Eb/N0 that each scheme needs, in dB", note, rows=rows)]
         sections += [
-            Section(f"{b.capitalize()} beams", BEAMS[b], charts=comparison_charts(comparison, b))
-            for b in comparison.beams
+            Section(
+                f"{b.capitalize()} beams", BEAMS[b], charts=comparison_charts(schemes, b, b == choices[0], *link, draws)
+            )
+            for b in choices
         ]
-        write_page(folder, "gimopt comparison", sections, settings_yaml(comparison.problem, comparison.solver))
+        write_page(out, "gimopt comparison", sections, settings, failures, record.get("versions"))
 
 
-def fill_front(folder: Path, front: Front) -> None:
-    """The table, the designs and the figure."""
-    (folder / "designs").mkdir()
-    for row, result in zip(front_rows(front), front_results(front), strict=True):
-        save_design(result.design, folder / row["design"])
-    _write_record(folder / "front.json", front.weighted[0], seed=front.weighted[0].seed, points=front_rows(front))
+def draw_front(folder: Path, out: Path) -> None:
+    """A stored front's figure."""
     with house_style():
-        front_chart(front).save(folder)
+        with stored(folder / "front.json") as record:
+            chart = front_chart(record["points"])
+        chart.save(out)
 
 
-def fill_sweep(folder: Path, sweep: Sweep) -> None:
-    """The summary and the paired differences, as tables and a figure. The runs are there already."""
-    _write_table(folder, "summary", summary(sweep))
-    _write_table(folder, "differences", differences(sweep))
-    with house_style():
-        sweep_chart(sweep).save(folder)
+def _settings(record: dict[str, Any]) -> str:
+    return as_yaml(record["problem"] | {"solver": record["solver"]})
 
 
-def _write_table(folder: Path, name: str, rows: Rows) -> None:
-    for suffix, render in (("csv", as_csv), ("md", as_markdown), ("tex", as_latex)):
-        if rows:
-            write_file(folder / f"{name}.{suffix}", render(rows))
-        else:  # a resumed sweep may have had this table before
-            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+def _typed(kind: Any, values: Any) -> Any:
+    from pydantic import TypeAdapter
 
-
-def _write_record(path: Path, source: Result | Comparison, **content: Any) -> None:
-    settings = {"problem": describe_problem(source.problem), "solver": describe_solver(source.solver)}
-    write_json(path, plain({"format_version": FORMAT_VERSION, **content, **settings, "versions": versions()}))
+    return TypeAdapter(kind).validate_python(values)

@@ -29,6 +29,7 @@ def overview(result: Result) -> Chart:
     gains = {
         title: _gains_db(scene, design)
         for title, design in zip(BEAMS, (narrowband, result.start, result.design), strict=True)
+        if design
     }
     shown = sorted(np.argsort(-result.problem.link_losses_db(result.design))[:MAX_PANELS].tolist())
     across = min(len(shown), 4 if len(shown) in (4, 7, 8) or len(shown) > 9 else 3)
@@ -43,8 +44,8 @@ def overview(result: Result) -> Chart:
         else (np.arange(scene.band.subcarriers), "Subcarrier")
     )
     for axes, link in zip(panels, shown, strict=False):
-        for title, look in BEAMS.items():
-            axes.plot(x, gains[title][link], label=title, marker="o" if len(x) == 1 else "", **look)
+        for title, gain in gains.items():
+            axes.plot(x, gain[link], label=title, marker="o" if len(x) == 1 else "", **BEAMS[title])
         users = len(scene.users)
         kind = f"user {link}" if link < users else f"target {link - users}"
         axes.set(title=literal(names[link], kind, 28) + ", round trip" * (link >= users), xlabel=x_label)
@@ -58,7 +59,7 @@ def overview(result: Result) -> Chart:
     left, right = bottom.subplots(1, 2)
     rows = [
         {"panel": "gain_db", "series": f"{name}, {title}", "x": float(at), "y": float(gain)}
-        for title in BEAMS
+        for title in gains
         for name, profile in zip(names, gains[title], strict=True)
         for at, gain in zip(x, profile, strict=True)
     ]

@@ -25,9 +25,17 @@ class Section:
 
 
 def write_page(
-    folder: Path, title: str, sections: Sequence[Section], settings: str, warnings: Sequence[str] = ()
+    folder: Path,
+    title: str,
+    sections: Sequence[Section],
+    settings: str,
+    warnings: Sequence[str] = (),
+    made_with: Mapping[str, str] | None = None,
 ) -> None:
-    """Write every section's charts, and `report.html` with their images inside it."""
+    """Write every section's charts, and `report.html` with their images inside it.
+
+    `made_with` holds the versions behind a stored result, which need not be today's.
+    """
     for section in sections:
         for chart in section.charts:
             chart.save(folder)
@@ -39,7 +47,7 @@ def write_page(
         sections=sections,
         settings=settings,
         warnings=warnings,
-        versions=versions(),
+        versions=made_with or versions(),
         cell=cell,
         image=lambda chart: base64.b64encode((folder / f"{chart.name}.png").read_bytes()).decode(),
     )

@@ -1,15 +1,23 @@
 """The tables that pages, files and the terminal share. Nothing here needs Matplotlib."""
 
-from gimopt.bounds.certificate import Certificate
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
 from gimopt.files.storage.describe import describe_links
 from gimopt.files.storage.tables import Rows
-from gimopt.link.ber import Rate
-from gimopt.link.simulation import Simulation
-from gimopt.problem.design import Design
-from gimopt.problem.problem import Problem
-from gimopt.search.result import Result
-from gimopt.study.comparison import TARGET_BERS, Comparison
-from gimopt.study.front import Front
+from gimopt.study.schemes import TARGET_BERS, Scheme
+
+if TYPE_CHECKING:
+    from gimopt.bounds.certificate import Certificate
+    from gimopt.link.ber import Rate
+    from gimopt.link.simulation import Simulation
+    from gimopt.problem.design import Design
+    from gimopt.problem.problem import Problem
+    from gimopt.search.result import Result
+    from gimopt.study.comparison import Comparison
+    from gimopt.study.front import Front
 
 STOPS = {
     "converged": "it converged",
@@ -21,12 +29,12 @@ STOPS = {
 }
 
 
-def result_facts(result: Result) -> dict[str, str]:
-    """The headline of a solve."""
-    solver, extras = result.solver, result.problem.evaluate(result.design).terms
+def result_facts(result: Result, record: Mapping[str, Any]) -> dict[str, str]:
+    """The headline of a solve. Further values come from its stored `record`, so nothing is computed again."""
+    solver, extras = result.solver, record.get("terms", {}) | record.get("metrics", {})
     return {
         **{key: f"{getattr(result, key):.6g}" for key in ("objective", "eta_c", "eta_s")},
-        **{name: f"{value:.6g}" for name, value in extras.items()},
+        **{name: f"{value:.6g}" for name, value in extras.items() if value is not None},
         "solver": f"{solver.name} ({solver.beamforming.name}, {solver.gim.name}), seed {result.seed}",
         "stopped": f"after {result.seconds:.1f} s: {STOPS[result.stop_reason]}",
     }
@@ -46,7 +54,11 @@ def certificate_facts(certificate: Certificate) -> dict[str, str]:
 
 def link_rows(problem: Problem, design: Design) -> Rows:
     """Each link's loss against its ideal beam."""
-    links = describe_links(problem, design)
+    return loss_rows(describe_links(problem, design))
+
+
+def loss_rows(links: Rows) -> Rows:
+    """`link_rows`, from the `links` of a record."""
     return [{"link": link["name"], "loss against the ideal beam (dB)": f"{link['loss_db']:.1f}"} for link in links]
 
 
@@ -88,13 +100,31 @@ def auc_rows(simulation: Simulation) -> Rows:
 
 
 def comparison_rows(comparison: Comparison) -> Rows:
-    """For each scheme, its rate and the Eb/N0 that it needs; None where the BER was not reached."""
+    """For each scheme, its rate and the Eb/N0 that it needs; None where the BER was not reached.
+
+    Over draws, the half-width of each 95% interval follows its value, and so does the joint design's paired gain.
+    """
+    joint = comparison.schemes[0]
+
+    def needs(scheme: Scheme, ber: float) -> dict[str, float | None]:
+        at, own, least = (
+            f"db_at_{ber:.0e}".replace("e-0", "e-"),
+            scheme.required_ebn0_db(ber),
+            joint.required_ebn0_db(ber),
+        )
+        if comparison.draws == 1:
+            return {f"ebn0_{at}": own}
+        row = {f"ebn0_{at}": own, f"ci95_{at}": scheme.margin_db(ber)}
+        gain = None if own is None or least is None else own - least
+        paired = {f"joint_gain_{at}": gain, f"gain_ci95_{at}": scheme.margin_db(ber, joint)}
+        return row | paired if ber == TARGET_BERS[0] else row
+
     return [
         {
             "scheme": scheme.name,
             "beams": scheme.beams or "own",
             "bits_per_subcarrier": scheme.waveform.bits_per_subcarrier,
-            **{f"ebn0_db_at_{ber:.0e}".replace("e-0", "e-"): scheme.required_ebn0_db(ber) for ber in TARGET_BERS},
+            **{key: value for ber in TARGET_BERS for key, value in needs(scheme, ber).items()},
             "simulated_to_db": scheme.ber[-1].ebn0_db,
         }
         for scheme in sorted(comparison.schemes, key=lambda s: comparison.beams.index(s.beams) if s.beams else -1)

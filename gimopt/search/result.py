@@ -38,7 +38,7 @@ class Result:
     warnings: tuple[str, ...]
     history: tuple[Step, ...] = field(repr=False)
     trace: tuple[tuple[float, float], ...] = field(repr=False)
-    start: Design = field(repr=False)
+    start: Design | None = field(repr=False)
     problem: Problem = field(repr=False)
     solver: Solver = field(repr=False)
 

@@ -13,7 +13,7 @@ from gimopt.search.budget import with_budget
 from gimopt.search.result import Result
 from gimopt.search.search import search
 from gimopt.search.solver import Solver
-from gimopt.study.solving import Observer, SolverLike, labelled, resolve
+from gimopt.study.solving import Keeper, Observer, SolverLike, labelled, resolve
 
 WEIGHTS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 1.0)
 MAX_POINTS = 1000
@@ -44,6 +44,7 @@ def pareto(
     points: int = 14,
     jobs: int | None = None,
     progress: Observer = lambda what, fraction: None,
+    keep: Keeper = lambda name, design: None,
 ) -> Front:
     """Maximise `eta_s` under `points` floors on `eta_c`. The problem's own weight and floors are set aside."""
     require_count(points, "points")
@@ -58,6 +59,7 @@ def pareto(
         result = search(task, lean, seed, jobs=jobs, starts=starts, fresh=fresh)
         if result.stop_reason is StopReason.FAILED:
             raise SolverError("; ".join(result.warnings))
+        keep(what, result.design)
         return labelled(result)
 
     weighted = [run(f"weight {weight:g}", problem.with_weight(weight)) for weight in WEIGHTS]

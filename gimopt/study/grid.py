@@ -1,128 +1,131 @@
-"""A study's grid: every setting validated, packed for a worker, and keyed by its content."""
+"""A study's grid: every setting validated, and every run keyed by its content.
 
-import hashlib
-import inspect
+A problem may hold large channels, so none is kept: it is built once for its key, and again when its turn comes.
+"""
+
 import itertools
 import json
-import sys
+import math
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-import cloudpickle
-
-from gimopt.errors import InputError
-from gimopt.files.settings.problem_file import ProblemFile
-from gimopt.files.settings.solver_file import PARTS
-from gimopt.files.settings.study_file import Study
+from gimopt.errors import ImpossibleDraw, InputError, InputWarning
+from gimopt.files.settings.draws import NOTHING_RANDOM
+from gimopt.files.settings.problem_file import Overrides, ProblemFile, draw_override
+from gimopt.files.settings.study_file import Study, Value
 from gimopt.files.settings.tree import Findings, Node
-from gimopt.files.storage.describe import describe_problem, describe_solver, versions
-from gimopt.plugins.registry import is_built_in
+from gimopt.files.storage.describe import describe_problem, describe_solver
 from gimopt.problem.problem import Problem
+from gimopt.study.fingerprint import fingerprint, run_key
+from gimopt.study.solving import Observer
 
 
 @dataclass(frozen=True)
-class Job:
-    """One run. `columns` are its varied keys and its solver, and `payload` is its pickled problem."""
+class Setting:
+    """A value for each varied key, and a solver. `columns` name it in tables."""
 
-    key: str
+    file: ProblemFile
+    overrides: Overrides
     columns: dict[str, Any]
+
+    def problem(self, draw: int | None) -> Problem:
+        """The problem in this draw; by default, in its file's own."""
+        return self.file.problem(self.overrides if draw is None else [*self.overrides, draw_override(draw)])
+
+
+class Job(NamedTuple):
+    """One run. If its draw is impossible, it has that `refusal` in place of a `key`."""
+
+    setting: Setting
+    draw: int
     seed: int
-    time_limit: float | None
-    payload: bytes
-    code: str  # the digest of gimopt's source, which a remote worker's must equal
+    key: str | None
+    refusal: str | None = None
 
 
-def plan(study: Study) -> list[Job]:
-    """Every run of the study. Raises one `InputError` with the faults of the whole grid."""
+def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list[Job]:
+    """Every run of the study, in the grid's order. Raises one `InputError` with the faults of the whole grid."""
     file, findings, jobs = ProblemFile(study.problem), Findings(), []
-    seen: set[str] = set()
-    for values in itertools.product(*study.vary.values()):
-        cell = list(zip(study.vary, values, strict=True))
-        for number, solver in enumerate(study.solvers or [None], 1):
-            try:
-                problem = file.problem([*study.overrides, *([("solver", solver)] if solver else []), *cell])
-                problem.solver.check(problem)
-            except InputError as error:
-                setting = ", ".join(f"{key}={_text(value)}" for key, value in cell)
-                findings.include(error, f" (with {setting})" if setting else "")
-                continue
-            described = describe_problem(problem) | {"solver": describe_solver(problem.solver)}
-            name = f"custom {number}" if problem.solver.name == "custom" else problem.solver.name
-            columns = {key: _resolved(described, key, value) for key, value in cell} | {"solver": name}
-            if (identity := json.dumps(columns)) in seen:
-                findings.include(
-                    InputError(f"the setting {identity} comes twice; drop a value, or give each solver its own `name`")
-                )
-            seen.add(identity)
-            content, payload = _content(problem, described), _pack(problem)
-            for seed in range(study.seeds):
-                key = hashlib.sha256(f"{content} {seed} {study.time_limit and float(study.time_limit)}".encode())
-                jobs.append(Job(key.hexdigest()[:20], columns, seed, study.time_limit, payload, code_digest()))
+    cells = [dict(zip(study.vary, values, strict=True)) for values in itertools.product(*study.vary.values())]
+    combinations = list(itertools.product(cells, enumerate(study.solvers or [None], 1)))
+    in_units: dict[tuple[str, str], Any] = {}
+    settings, random = [], False
+    for done, (cell, (number, solver)) in enumerate(combinations):
+        varied = [(key, value.node) for key, value in cell.items()]
+        setting = Setting(file, [*study.overrides, *([("solver", solver)] if solver else []), *varied], {})
+        name = _text(solver) if solver else ""
+        try:
+            for draw, problem in _draws(setting, study):
+                progress("planning", done / len(combinations))
+                if isinstance(problem, str):
+                    jobs += [Job(setting, draw, seed, None, problem) for seed in range(study.seeds)]
+                    continue
+                described = describe_problem(problem) | {"solver": describe_solver(problem.solver)}
+                content = fingerprint(problem, described)
+                jobs += [Job(setting, draw, n, run_key(content, n, study.time_limit)) for n in range(study.seeds)]
+                in_units |= dict(_in_units(described, cell))
+                name = f"custom {number}" if problem.solver.name == "custom" else problem.solver.name
+                random |= bool(problem.scene.drawn)
+            settings.append((setting, cell, name))
+        except InputError as error:
+            where = ", ".join(f"{key}={value.label or _text(value.node)}" for key, value in cell.items())
+            findings.include(error, f" (with {where})" if where else "")
+    _name(settings, in_units, findings)
     findings.raise_any()
+    if len(study.draws or ()) > 1 and not random:
+        warnings.warn(NOTHING_RANDOM, InputWarning, stacklevel=2)
     return jobs
 
 
-@cache
-def code_digest() -> str:
-    """A digest of gimopt's own source, so that an edited checkout reuses nothing."""
-    root = Path(__file__).parent.parent
-    files = sorted(path for path in root.rglob("*.py") if "presets" not in path.relative_to(root).parts)
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in files).encode()).hexdigest()
+def _draws(setting: Setting, study: Study) -> Iterator[tuple[int, Problem | str]]:
+    """Each draw with its problem, or with the reason why it is impossible."""
+    for draw in [None] if study.draws is None else study.draws:
+        try:
+            problem = setting.problem(draw)
+        except ImpossibleDraw as error:
+            yield error.draw, str(error)
+        else:
+            problem.solver.check(problem)
+            yield problem.scene.draw, problem
 
 
-def _content(problem: Problem, described: dict[str, Any]) -> str:
-    """All that decides a run's result. A channel counts by its values, not by where its file lies."""
-    plugins = [_source_digest(part) for part in _foreign_parts(problem)]
-    text = json.dumps([described, plugins, code_digest(), _versions()], sort_keys=True)
-    return json.dumps(json.loads(text, object_hook=lambda d: d | {"file": None, "paths": None} if "sha256" in d else d))
+def _name(
+    settings: list[tuple[Setting, dict[str, Value], str]], in_units: dict[tuple[str, str], Any], findings: Findings
+) -> None:
+    """Fill in each setting's columns. It comes last, since a value may show in SI units only in another setting."""
+    seen = set()
+    for setting, cell, solver in settings:
+        for key, value in cell.items():
+            text = _text(value.node)
+            setting.columns[key] = value.label or in_units.get((key, text), _number(text))
+        setting.columns["solver"] = solver
+        if (identity := json.dumps(setting.columns, ensure_ascii=False)) in seen:
+            cure = "drop a value, or give each solver its own `name`"
+            findings.include(InputError(f"the setting {identity} comes twice; {cure}"))
+        seen.add(identity)
 
 
-_versions = cache(versions)
+def _in_units(described: dict[str, Any], cell: dict[str, Value]) -> Iterator[tuple[tuple[str, str], Any]]:
+    """The single values among those varied, by their key and text, as the problem's description has them."""
+    for key, value in cell.items():
+        found: Any = described
+        with suppress(KeyError, IndexError, TypeError, ValueError):
+            for part in key.split("."):
+                found = found[int(part)] if isinstance(found, list) else found[part]
+            names_file = key.endswith((".file", ".paths"))
+            if isinstance(value.node.value, str) and not isinstance(found, dict | list) and not names_file:
+                yield (key, value.node.value), found
 
 
-def _foreign_parts(problem: Problem) -> Iterator[type]:
-    scene = problem.scene
-    channels = [link.channel for link in scene.links] + [target.echo for target in scene.targets]
-    for part in (*channels, *problem.terms, *(getattr(problem.solver, key) for key in PARTS)):
-        yield from (
-            kind
-            for kind in type(part).__mro__
-            if not is_built_in(kind) and kind.__module__ not in sys.stdlib_module_names
-        )
-
-
-def _source_digest(part: type) -> str:
-    module = sys.modules.get(part.__module__)
-    try:
-        return getattr(module, "__source_digest__", None) or _module_digest(module)
-    except (OSError, TypeError):  # defined at a prompt or in a notebook, so only its pickle shows its code
-        return hashlib.sha256(cloudpickle.dumps(part)).hexdigest()
-
-
-def _module_digest(module: ModuleType | None) -> str:
-    return hashlib.sha256(Path(inspect.getfile(module)).read_bytes()).hexdigest()  # type: ignore[arg-type]
-
-
-def _pack(problem: Problem) -> bytes:
-    """Plug-ins travel whole, since a remote worker may not have their files."""
-    for part in _foreign_parts(problem):
-        if part.__module__ in sys.modules:
-            cloudpickle.register_pickle_by_value(sys.modules[part.__module__])
-    return cloudpickle.dumps(problem)
-
-
-def _resolved(described: Any, key: str, given: Node) -> Any:
-    """A varied value in SI units if it is a plain one, and otherwise as it was written."""
-    try:
-        for part in key.split("."):
-            described = described[int(part)] if isinstance(described, list) else described[part]
-    except (KeyError, IndexError, TypeError, ValueError):
-        return _text(given)
-    return _text(given) if isinstance(described, dict | list) or key.endswith(".file") else described
+def _number(text: str) -> Any:
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text) if math.isfinite(float(text)) else text
+    return text
 
 
 def _text(node: Node) -> str:

@@ -17,6 +17,8 @@ from gimopt.search.solver import Solver
 SolverLike = Solver | str | os.PathLike[str] | Mapping[str, Any] | None
 Observer = Callable[[str, float], None]
 """Told what a study is doing, and the fraction of it that is done."""
+Keeper = Callable[[str, Design], None]
+"""Given each design of a study, with its name, as soon as it exists."""
 
 
 def solve(

@@ -1,15 +1,20 @@
-"""A sweep's statistics: medians, spread and paired differences."""
+"""A sweep's statistics: means, medians, spread, distributions and paired differences.
+
+The independent samples are the draws, each with the mean over its seeds; or the seeds, if there is only one draw.
+"""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gimopt.files.storage.tables import Rows, cell
+from gimopt.study.statistics import mean_interval
 from gimopt.study.sweeping import Sweep
 
 MAX_ALL_PAIRS = 4
+RATES = ("ber",)
 
 
 def grouped(rows: Iterable[Any], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Any]]:
@@ -23,27 +28,32 @@ def grouped(rows: Iterable[Any], keys: Sequence[str]) -> dict[tuple[Any, ...], l
 def split_keys(sweep: Sweep) -> tuple[list[str], list[str]]:
     """The columns that tell problems apart, and those that tell solvers apart."""
     of_solver = [key for key in sweep.varied if key.startswith("solver.")]
-    named = ["solver"] if not of_solver or len({row["solver"] for row in sweep.rows}) > 1 else []
+    named = ["solver"] if not of_solver or varies(sweep.rows, "solver") else []
     return [key for key in sweep.varied if key not in of_solver], named + of_solver
 
 
-def label(values: Iterable[Any]) -> str:
-    """A name for a solver, from its columns."""
-    return " + ".join(map(cell, values))
+def varies(rows: Rows, key: str) -> bool:
+    """Whether the column has more than one value."""
+    return len({row[key] for row in rows}) > 1
+
+
+def is_numeric(rows: Rows, key: str) -> bool:
+    """Whether the column holds only numbers."""
+    return all(type(row[key]) in (int, float) for row in rows)
 
 
 def summary(sweep: Sweep) -> Rows:
-    """For each setting, the metric's median, quartiles and range over the runs that are `ok`."""
-    keys, table = list(itertools.chain(*split_keys(sweep))), []
-    for values, rows in grouped(sweep.rows, keys).items():
-        good = list(_good(rows, sweep.metric).values())
-        quantiles = (
-            np.quantile([row[sweep.metric] for row in good], [0.5, 0.25, 0.75, 0, 1]).tolist() if good else [None] * 5
-        )
+    """For each setting, the metric over the runs that are `ok`: its mean with a 95% interval, and its quantiles."""
+    table = []
+    for setting, rows in _settings(sweep):
+        good, samples = _good(sweep, rows), list(_samples(sweep, rows).values())
+        mean = mean_interval(samples, rate=sweep.metric in RATES) if good else [None] * 3
+        quantiles = np.quantile(samples, [0.5, 0.25, 0.75, 0, 1]).tolist() if good else [None] * 5
         table.append(
             {
-                **dict(zip(keys, values, strict=True)),
+                **setting,
                 "ok": f"{len(good)} of {len(rows)}",
+                **dict(zip(("mean", "low", "high"), mean, strict=True)),
                 **dict(zip(("median", "q1", "q3", "min", "max"), quantiles, strict=True)),
                 "seconds": float(np.median([row["seconds"] for row in good])) if good else None,
             }
@@ -51,37 +61,61 @@ def summary(sweep: Sweep) -> Rows:
     return table
 
 
-def differences(sweep: Sweep) -> Rows:
-    """For each problem, one solver's metric less another's, seed by seed, with a 95% t interval of the mean.
-
-    Up to four solvers are compared in all pairs; more are each compared with the first.
-    """
-    from scipy.special import stdtrit
-
-    (of_problem, of_solver), table = split_keys(sweep), []
-    for values, rows in grouped(sweep.rows, of_problem).items():
-        solvers = {label(name): _good(runs, sweep.metric) for name, runs in grouped(rows, of_solver).items()}
-        pairs = list(itertools.combinations(solvers, 2))
-        for base, other in pairs if len(solvers) <= MAX_ALL_PAIRS else pairs[: len(solvers) - 1]:
-            seeds = sorted(solvers[base].keys() & solvers[other].keys())
-            if not seeds:
-                continue
-            gaps = np.array([solvers[other][seed][sweep.metric] - solvers[base][seed][sweep.metric] for seed in seeds])
-            half = stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps)) if len(gaps) > 1 else None
-            table.append(
-                {
-                    **dict(zip(of_problem, values, strict=True)),
-                    "solver": other,
-                    "minus": base,
-                    "median": float(np.median(gaps)),
-                    "mean": float(gaps.mean()),
-                    "low": None if half is None else float(gaps.mean() - half),
-                    "high": None if half is None else float(gaps.mean() + half),
-                    "higher": f"{(gaps > 0).sum()} of {len(gaps)}",
-                }
-            )
+def distribution(sweep: Sweep) -> Rows:
+    """For each setting, its samples in rising order, each with the share `cdf` of those that are no greater."""
+    table = []
+    for setting, rows in _settings(sweep):
+        samples = sorted(_samples(sweep, rows).values())
+        shares = (np.searchsorted(samples, samples, "right") / max(len(samples), 1)).tolist()
+        table += [setting | {sweep.metric: value, "cdf": share} for value, share in zip(samples, shares, strict=True)]
     return table
 
 
-def _good(rows: Rows, metric: str) -> dict[int, Any]:
-    return {row["seed"]: row for row in rows if row["status"] == "ok" and row[metric] is not None}
+def differences(sweep: Sweep) -> Rows:
+    """One setting's metric less that of another, sample by sample, with a 95% t interval of the mean.
+
+    The two differ in their solver or, over draws, in one varied key; `minus` names the other's. A key that is a
+    number counts only if nothing else varies. Up to four are compared in all pairs, and more each with the first.
+    """
+    (of_problem, of_solver), table = split_keys(sweep), []
+    keys = [key for key in of_problem if sweep.draws > 1 and varies(sweep.rows, key)]
+    if (named := [key for key in keys if not is_numeric(sweep.rows, key)]) or len(grouped(sweep.rows, of_solver)) > 1:
+        keys = named
+    for contrast in (of_solver, *([key] for key in keys)):
+        for rows in grouped(sweep.rows, [key for key in (*of_problem, *of_solver) if key not in contrast]).values():
+            sides = [(runs[0], _samples(sweep, runs)) for runs in grouped(rows, contrast).values()]
+            pairs = itertools.combinations(sides, 2)
+            for (base, less), (other, more) in itertools.islice(
+                pairs, None if len(sides) <= MAX_ALL_PAIRS else len(sides) - 1
+            ):
+                if gaps := [more[sample] - less[sample] for sample in less if sample in more]:
+                    setting = {key: other[key] for key in of_problem} | {"solver": _label(other, of_solver)}
+                    minus = _label(base, contrast) if contrast is of_solver else base[contrast[0]]
+                    table.append(setting | {"minus": minus} | _gap_statistics(gaps))
+    return table
+
+
+def _gap_statistics(gaps: list[float]) -> dict[str, Any]:
+    return {
+        "median": float(np.median(gaps)),
+        **dict(zip(("mean", "low", "high"), mean_interval(gaps), strict=True)),
+        "higher": f"{sum(gap > 0 for gap in gaps)} of {len(gaps)}",
+    }
+
+
+def _label(row: Any, keys: Sequence[str]) -> str:
+    return " + ".join(cell(row[key]) for key in keys)
+
+
+def _settings(sweep: Sweep) -> Iterator[tuple[dict[str, Any], Rows]]:
+    keys = list(itertools.chain(*split_keys(sweep)))
+    return ((dict(zip(keys, values, strict=True)), rows) for values, rows in grouped(sweep.rows, keys).items())
+
+
+def _good(sweep: Sweep, rows: Rows) -> Rows:
+    return [row for row in rows if row["status"] == "ok" and row.get(sweep.metric) is not None]
+
+
+def _samples(sweep: Sweep, rows: Rows) -> dict[tuple[int, ...], float]:
+    groups = grouped(_good(sweep, rows), ["draw" if sweep.draws > 1 else "seed"])
+    return {sample: sum(row[sweep.metric] for row in runs) / len(runs) for sample, runs in groups.items()}

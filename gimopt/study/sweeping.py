@@ -1,25 +1,28 @@
 """A sweep: run what its folder does not hold yet, and give a row for every run."""
 
-import json
-import shutil
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gimopt.errors import require
+from gimopt.errors import InputError, require
 from gimopt.files.settings.study_file import Study
-from gimopt.files.storage.designs import load_design, save_design
-from gimopt.files.storage.output import check_writable, new_folder, write_file, write_json
-from gimopt.files.storage.tables import as_csv
-from gimopt.search.process import job_count
-from gimopt.study.grid import Job, plan
-from gimopt.study.runs import Finished, run_locally, run_on_dask
+from gimopt.files.settings.tree import suggestion
+from gimopt.files.storage.data_files import DataFiles
+from gimopt.files.storage.describe import describe_problem, describe_solver
+from gimopt.files.storage.results import stored
+from gimopt.files.storage.sweep_folder import read_run, read_table, write_rows, write_run
+from gimopt.study.fingerprint import fingerprint, run_key
+from gimopt.study.grid import Job
+from gimopt.study.runs import Task, run_locally, run_on_dask
 from gimopt.study.solving import Observer
 
-MARKER = ".gimopt-sweep"
 VALUES = ("objective", "eta_c", "eta_s", "seconds")
+LOSSES = ("user_loss_db", "target_loss_db")
+
+Measures = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -31,76 +34,108 @@ class Sweep:
     metric: str
     reused: int
 
+    @cached_property
+    def draws(self) -> int:
+        """How many draws of the scene it covers."""
+        return len({row.get("draw") for row in self.rows})
 
-def run_study(study: Study, folder: Path, jobs: int | None, scheduler: str | None, progress: Observer) -> Sweep:
+
+def run_study(
+    study: Study, planned: Sequence[Job], folder: Path, processes: int, scheduler: str | None, progress: Observer
+) -> Sweep:
     """Each run is stored as it ends, under a name made from its content. Failed runs are tried again next time."""
-    processes, planned = job_count(jobs), plan(study)
-    _claim(folder)
-    outcomes: dict[str, dict[str, Any] | str] = {}
-    for job in planned:
-        if record := _stored(folder, job):
-            outcomes[job.key] = _measures(record, job)
-    reused = sum(job.key in outcomes for job in planned)
-    todo = list({job.key: job for job in planned if job.key not in outcomes}.values())
+    measured: dict[str | None, Measures] = {}
+    for done, job in enumerate(planned):
+        progress("looking for stored runs", done / len(planned))
+        with suppress(KeyError, TypeError, ValueError):  # a damaged record, whose run is done again
+            if job.key and (record := read_run(folder, job.key)):
+                measured[job.key] = _measures(record, job.key)
+    reused = sum(job.key in measured for job in planned)
+    # Draw by draw, so that a sweep that is cut short has whole pairs.
+    todo = sorted(
+        {job.key: job for job in planned if job.key and job.key not in measured}.values(), key=lambda job: job.draw
+    )
+    tasks = _tasks(todo, study.time_limit, folder, measured)
+    stream = run_on_dask(tasks, scheduler) if scheduler and todo else run_locally(tasks, min(processes, len(todo)))
     progress(f"{len(todo)} runs to do, {reused} reused", 0.0)
     try:
-        with closing(run_on_dask(todo, scheduler) if scheduler and todo else run_locally(todo, processes)) as stream:
-            for done, (job, outcome) in enumerate(stream, 1):
-                if isinstance(outcome, Finished):
-                    _store(folder, job, outcome)
-                outcomes[job.key] = outcome if isinstance(outcome, str) else _measures(outcome.record, job)
+        with closing(stream):
+            for done, ((key, problem), outcome) in enumerate(stream, 1):
+                if not isinstance(outcome, str):
+                    write_run(folder, key, outcome.design, outcome.record | {"problem": problem})
+                measured[key] = _failure(outcome) if isinstance(outcome, str) else _measures(outcome.record, key)
                 progress(f"{done} of {len(todo)} runs, {reused} reused", done / len(todo))
     finally:
-        rows = _rows(planned, outcomes)
-        if outcomes:
-            write_file(folder / "results.csv", as_csv(rows))
+        rows = _rows(planned, measured)
+        if measured or not todo:
+            write_rows(folder, rows, study.metric)
     return Sweep(rows, list(study.vary), study.metric, reused)
 
 
-def _claim(folder: Path) -> None:
-    check_writable(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    ours = (folder / MARKER).exists() or not any(folder.iterdir())
-    require(ours, f"{folder} is not empty, and holds no sweep to resume; choose another --out")
-    (folder / MARKER).touch()
+def load_sweep(folder: Path, metric: str | None = None) -> Sweep:
+    """The sweep whose table is in `folder`. By default `metric` is the one that it summarised last."""
+    rows = read_table(folder / "results.csv")
+    columns = list(rows[0]) if rows else []
+    require({"solver", "seed", "status", *VALUES} <= set(columns), f"{folder / 'results.csv'} is no sweep's table")
+    sweep = Sweep(rows, columns[: columns.index("solver")], metric or _last_metric(folder, rows), len(rows))
+    known = [name for name in columns[columns.index("status") + 1 :] if name not in ("reason", "run")]
+    require(sweep.metric in known, f"the sweep has no metric '{sweep.metric}'; {suggestion(sweep.metric, known)}")
+    return sweep
 
 
-def _stored(folder: Path, job: Job) -> dict[str, Any] | None:
-    try:
-        record = json.loads((folder / "runs" / job.key / "result.json").read_bytes())
-        load_design(folder / "runs" / job.key)
-        _measures(record, job)
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return record
+def _last_metric(folder: Path, rows: list[dict[str, Any]]) -> str:
+    if (folder / "sweep.json").exists():
+        with stored(folder / "sweep.json") as record:
+            return str(record["metric"])
+    # Release 0.1.0 did not say, but the least values in its summary are among that metric's.
+    least = set()
+    with suppress(InputError):
+        least = {row.get("min") for row in read_table(folder / "summary.csv")} - {None}
+    return next((name for name in (*VALUES, *LOSSES) if least <= {row.get(name) for row in rows}), "objective")
 
 
-def _store(folder: Path, job: Job, finished: Finished) -> None:
-    if _stored(folder, job):  # by another sweep in the same folder
-        return
-    shutil.rmtree(folder / "runs" / job.key, ignore_errors=True)  # if it is there, it is damaged
-    with new_folder(folder / "runs" / job.key) as draft:
-        save_design(finished.design, draft / "design.npz")
-        write_json(draft / "result.json", finished.record)
+def _tasks(
+    jobs: Sequence[Job], time_limit: float | None, folder: Path, measured: dict[str | None, Measures]
+) -> Iterator[tuple[tuple[str, dict[str, Any]], Task]]:
+    """Each job's task, tagged with its key and with its problem as the run's record will describe it."""
+    for job in jobs:
+        try:
+            problem = job.setting.problem(job.draw)
+            described = describe_problem(problem)
+            content = fingerprint(problem, described | {"solver": describe_solver(problem.solver)})
+            key = run_key(content, job.seed, time_limit)
+            require(key == job.key, "a file that it reads has changed since the sweep began; run the sweep again")
+        except InputError as error:
+            measured[job.key] = _failure(str(error))
+        else:
+            portable = DataFiles(folder, folder / "runs" / key, "../../").portable(described, problem)
+            yield (key, portable), Task.of(problem, job.seed, time_limit)
 
 
-def _measures(record: dict[str, Any], job: Job) -> dict[str, Any]:
+def _failure(reason: str) -> Measures:
+    return {"status": "failed", "reason": reason}
+
+
+def _measures(record: dict[str, Any], key: str) -> Measures:
     users, losses = len(record["problem"]["users"]), [link["loss_db"] for link in record["links"]]
     return {
+        **record["terms"],
+        **record.get("metrics", {}),
         "status": "floor_missed" if record["shortfall"] else "ok",
-        **{key: record[key] for key in VALUES},
+        **{name: record[name] for name in VALUES},
         "user_loss_db": max(losses[:users]),
         "target_loss_db": max(losses[users:], default=None),
         "reason": "; ".join(record["warnings"]),
-        "run": f"runs/{job.key}",
+        "run": f"runs/{key}",
     }
 
 
-def _rows(planned: Sequence[Job], outcomes: dict[str, dict[str, Any] | str]) -> list[dict[str, Any]]:
-    blank = dict.fromkeys(("status", *VALUES, "user_loss_db", "target_loss_db", "reason", "run"))
-    rows = []
+def _rows(planned: Sequence[Job], measured: dict[str | None, Measures]) -> list[dict[str, Any]]:
+    first, last = ("status", *VALUES, *LOSSES), ("reason", "run")
+    metrics = (name for job in planned for name in measured.get(job.key, ()) if name not in last)
+    blank, rows = dict.fromkeys((*first, *metrics, *last)), []
     for job in planned:
-        outcome = outcomes.get(job.key, {"status": "pending"})
-        measures = {"status": "failed", "reason": outcome} if isinstance(outcome, str) else outcome
-        rows.append({**job.columns, "seed": job.seed, **blank, **measures})
+        place = job.setting.columns | {"draw": job.draw, "seed": job.seed}
+        measures = _failure(job.refusal) if job.refusal else measured.get(job.key, {"status": "pending"})
+        rows.append(place | blank | measures | place)  # no metric's name may take the place of a setting
     return rows

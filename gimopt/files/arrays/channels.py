@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gimopt.errors import require
 from gimopt.files.arrays.array_file import ArrayFile
@@ -13,6 +14,8 @@ from gimopt.model.arrays import Array
 from gimopt.model.band import Band, Grid
 from gimopt.model.channel import ImportedChannel
 
+MAX_OPEN_FILES = 4
+
 
 class ChannelFiles:
     """Reads channels, opening each file once."""
@@ -23,7 +26,7 @@ class ChannelFiles:
 
     def _open(self, path: Path) -> ArrayFile:
         if path not in self._files:
-            self._files[path] = ArrayFile(path)
+            self._files = _latest(self._files) | {path: ArrayFile(path)}
         return self._files[path]
 
     def positions(self, path: Path) -> Array:
@@ -43,7 +46,7 @@ class ChannelFiles:
         """The link that `spec` picks from the path list at `path`, on this band and array."""
         reading = path, repr((spec.key, spec.columns))
         if reading not in self._lists:
-            self._lists[reading] = PathList(path, spec.key, spec.columns)
+            self._lists = _latest(self._lists) | {reading: PathList(path, spec.key, spec.columns)}
         given = {name: getattr(spec, name) for name in ("link", "tx", "rx", "time")}
         chosen = (spec.select or {}) | {name: value for name, value in given.items() if value is not None}
         paths = self._lists[reading].paths(chosen, band.carrier)
@@ -53,3 +56,8 @@ class ChannelFiles:
         source = vars(spec) | {"paths": str(path.resolve()), "sha256": stamp}
         channel = paths.channel(band, array, spec.normalize, source)
         return replace(channel, notes=(*self._lists[reading].notes, *channel.notes))
+
+
+def _latest(opened: dict[Any, Any]) -> dict[Any, Any]:
+    """Room for one more. A sweep may pass through thousands of files, and must not keep them all."""
+    return dict(list(opened.items())[1 - MAX_OPEN_FILES :])

@@ -15,6 +15,7 @@ from gimopt.files.settings.tree import Findings, Node, suggestion
 from gimopt.model.fading import Fading
 
 DISTRIBUTIONS = {"uniform": "[LOW, HIGH]", "normal": "[MEAN, SD]"}
+NOTHING_RANDOM = "nothing in the problem is random, so its draws are all alike; try `angle: {uniform: [-60, 60]}`"
 FADING_UNITS = {
     "range": fields.Range,
     "angle": fields.Angle,

@@ -11,6 +11,7 @@ from gimopt.errors import InputError, InputWarning
 from gimopt.files.arrays.channels import ChannelFiles
 from gimopt.files.settings.document import parse_value, read_document
 from gimopt.files.settings.layers import flatten
+from gimopt.files.settings.moved import relocated
 from gimopt.files.settings.reader import BAD, Assembly, all_good, good
 from gimopt.files.settings.scene_file import read_scene
 from gimopt.files.settings.solver_file import read_solver
@@ -33,13 +34,19 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     return ProblemFile(Path(path)).problem([(key, parse_value(key, value)) for key, value in (overrides or {}).items()])
 
 
+def draw_override(draw: int) -> tuple[str, Node]:
+    """The override that chooses a draw."""
+    return "draw", Node(str(draw), Place("--draws"))
+
+
 class ProblemFile:
     """A parsed file, from which many variants can be built without reading it or its channels again."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Path | Node) -> None:
         self._findings, self._channels = Findings(), ChannelFiles()
         try:
-            self._tree = flatten(read_document(path, self._findings), self._findings)
+            tree = source if isinstance(source, Node) else read_document(source, self._findings)
+            self._tree = relocated(flatten(tree, self._findings))
         except InputError as error:
             self._findings.include(error)
             self._findings.raise_any()
@@ -66,6 +73,8 @@ class ProblemFile:
         findings.raise_any()
         for sentence in problem.scene.warnings:
             warnings.warn(sentence, InputWarning, stacklevel=2)
+        if problem.scene.drawn:
+            vars(problem.scene)["redraw"] = lambda n: self.problem([*overrides, draw_override(n)]).scene
         return replace(problem, solver=solver)
 
 

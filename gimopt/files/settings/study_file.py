@@ -1,24 +1,34 @@
 """The description of a sweep, from a study file, from flags, or from both."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, NamedTuple
 
 from pydantic import ConfigDict
 
-from gimopt.errors import InputError, require, require_count, require_positive
+from gimopt.errors import InputError, count, require, require_positive
 from gimopt.files.settings.document import parse_value, read_document
 from gimopt.files.settings.fields import Count, Seconds, Text
 from gimopt.files.settings.layers import flatten
 from gimopt.files.settings.quantities import expand_range, split_list
 from gimopt.files.settings.reader import Reader, Section
+from gimopt.files.settings.scene_spec import Draw
 from gimopt.files.settings.tree import Findings, Node, Place, fold, suggestion
+from gimopt.plugins.registry import table
 
 MAX_RUNS, MAX_SETTINGS = 100_000, 10_000
 
-Metric = Literal["objective", "eta_c", "eta_s", "user_loss_db", "target_loss_db", "seconds"]
+COLUMNS = ("objective", "eta_c", "eta_s", "user_loss_db", "target_loss_db", "seconds")
+
+
+class Value(NamedTuple):
+    """One value of a varied key, and any `label` that stands for it in tables and figures."""
+
+    node: Node
+    label: str | None = None
 
 
 class StudySpec(Section):
@@ -31,21 +41,26 @@ class StudySpec(Section):
     vary: Node | None = None
     solvers: list[Node] | None = None
     seeds: Count = 1
+    draws: Count | None = None
     time_limit: Seconds | None = None
-    metric: Metric = "objective"
+    metric: Text = "objective"
 
 
 @dataclass(frozen=True)
 class Study:
-    """Every combination of the `vary` values, by each solver, with seeds from 0. `metric` is summarised."""
+    """Every combination of the `vary` values, by each solver, in each of the `draws`, with seeds from 0.
+
+    Without `draws`, the problem's own is used. `metric` is summarised.
+    """
 
     problem: Path
     overrides: list[tuple[str, Node]] = field(default_factory=list)
-    vary: dict[str, list[Node]] = field(default_factory=dict)
+    vary: dict[str, list[Value]] = field(default_factory=dict)
     solvers: list[Node] = field(default_factory=list)
     seeds: int = 1
     time_limit: float | None = None
     metric: str = "objective"
+    draws: Sequence[int] | None = None
 
 
 def read_study(
@@ -53,7 +68,11 @@ def read_study(
 ) -> Study:
     """The study in `path`, or the plain one of the problem there, with the arguments laid over it."""
     study = _from_file(path)
-    varied = {key: _values(key, values if isinstance(values, str) else list(values)) for key, values in vary.items()}
+    varied = {
+        key: _values(key, values if isinstance(values, str | Mapping) else list(values)) for key, values in vary.items()
+    }
+    if settings.get("draws") is not None:
+        settings["draws"] = range(min(count(settings["draws"], "draws"), 2**62))
     study = replace(
         study,
         overrides=[*study.overrides, *((key, parse_value(key, value)) for key, value in overrides.items())],
@@ -61,20 +80,34 @@ def read_study(
         solvers=[Node.of(solver, Place("--solver")) for solver in solvers] or study.solvers,
         **{key: value for key, value in settings.items() if value is not None},
     )
-    if "solver" in study.vary:
-        vary = {key: values for key, values in study.vary.items() if key != "solver"}
-        study = replace(study, vary=vary, solvers=[*study.solvers, *study.vary["solver"]])
-    require_count(study.seeds, "seeds")
+    study = replace(_without_special_keys(study), seeds=count(study.seeds, "seeds"), metric=fold(study.metric))
     if study.time_limit is not None:
         require_positive(study.time_limit, "time_limit")
-    require(
-        study.metric in get_args(Metric),
-        f"unknown metric '{study.metric}'; {suggestion(study.metric, get_args(Metric))}",
-    )
-    count = math.prod(map(len, study.vary.values())) * max(1, len(study.solvers))
-    for what, size, limit in (("settings", count, MAX_SETTINGS), ("runs", count * study.seeds, MAX_RUNS)):
+    _require_metric(study.metric, "metric")
+    grid = math.prod(map(len, study.vary.values())) * max(1, len(study.solvers))
+    runs = grid * study.seeds * len(study.draws or [0])
+    for what, size, limit in (("settings", grid, MAX_SETTINGS), ("runs", runs, MAX_RUNS)):
         require(size <= limit, f"the sweep has {size:,} {what}, above the limit of {limit:,}; split it")
     return study
+
+
+def _require_metric(name: str, place: object) -> None:
+    known = dict.fromkeys((*COLUMNS, *table("term")))
+    require(fold(name) in known, f"{place}: unknown metric '{name[:40]}'; {suggestion(name, known)}", "metric")
+
+
+def _without_special_keys(study: Study) -> Study:
+    """A varied `solver` joins the solvers, and a varied `draw` lists the draws."""
+    vary, solvers, draws = dict(study.vary), list(study.solvers), study.draws
+    for node, label in vary.pop("solver", ()):
+        named = Node.of({"extends": node} if isinstance(node.value, str) else node, node.place)
+        solvers.append(named.overridden(Node.of({"name": label}, node.place)) if label else node)
+    if listed := vary.pop("draw", None):
+        require(draws is None, f"{listed[0].node.place}: draw: is varied, and `draws` is given too; keep one")
+        findings = Findings()
+        draws = [Reader(findings).read(Draw, value.node, "draw") for value in listed]
+        findings.raise_any()
+    return replace(study, vary=vary, solvers=solvers, draws=draws and list(dict.fromkeys(draws)) if listed else draws)
 
 
 def _from_file(path: Path) -> Study:
@@ -90,26 +123,34 @@ def _from_file(path: Path) -> Study:
     overrides, vary = (Node.of(node, tree.place).entries for node in (spec.set, spec.vary))
     problem = tree.entries["problem"].place.path(spec.problem)
     varied = {key: _values(key, node) for key, node in vary.items()}
-    return Study(problem, list(overrides.items()), varied, spec.solvers or [], spec.seeds, spec.time_limit, spec.metric)
+    _require_metric(spec.metric, tree.find("metric").place)
+    settings = spec.seeds, spec.time_limit, spec.metric, spec.draws and range(min(spec.draws, 2**62))
+    return Study(problem, list(overrides.items()), varied, spec.solvers or [], *settings)
 
 
-def _values(key: str, given: Any) -> list[Node]:
-    """A list's items, or the items of text such as `1,2,3`, with each range expanded."""
+def _values(key: str, given: Any) -> list[Value]:
+    """The items of a list or of text such as `1,2,3`, with each range expanded; or a mapping's, with their labels."""
     node = given if isinstance(given, Node) else Node.of(given, Place(f"--vary {key}"))
     if isinstance(node.value, str):
-        items = [replace(parse_value(key, item, "--vary"), place=node.place) for item in split_list(node.value)]
+        items = [_written(key, item, node.place) for item in split_list(node.value)]
+    elif isinstance(node.value, list):
+        items = [Value(item) for item in node.value]
     else:
-        items = node.value if isinstance(node.value, list) else []
+        items = [Value(item, item.spelling) for item in node.entries.values()]
     require(items, f"{node.place}: {key}: give a list of values, such as 0.2,0.5,0.8 or 0:0.25:1")
     values = []
-    for item in items:
+    for item, label in items:
         try:
-            values += (
-                [replace(item, value=text) for text in expand_range(item.value)]
-                if isinstance(item.value, str)
-                else [item]
-            )
+            texts = expand_range(item.value) if isinstance(item.value, str) and not label else [item.value]
         except ValueError as error:
             raise InputError(f"{item.place}: {key}: {error}") from None
+        values += [Value(replace(item, value=text), label and " ".join(label.split())) for text in texts]
         require(len(values) <= MAX_SETTINGS, f"{node.place}: {key} has more than the limit of {MAX_SETTINGS:,} values")
     return values
+
+
+def _written(key: str, text: str, place: Place) -> Value:
+    """An item of a flag: `VALUE`, or `LABEL: VALUE`. A label has a letter, which tells it from a range's start."""
+    labelled = re.fullmatch(r"""([^:{\['"]*[^\W\d][^:{\[]*):(?:\s+|(?=[{\[]))([{\[].*|[^:]+)""", text)
+    label, text = labelled.groups() if labelled else (None, text)
+    return Value(replace(parse_value(key, text, "--vary"), place=place), label)

@@ -3,21 +3,22 @@
 import itertools
 import json
 import os
-import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from gimopt.errors import InputError, require
+from gimopt.files.storage.manifest import MANIFEST, contents, draft_in, foreign, line, listed
 
-MANIFEST = ".gimopt-files"
+UNFINISHED = "unfinished"  # holds a study's designs until its result takes their place
 
 
 def write_file(path: Path, content: bytes | str) -> None:
     """Replace the file in one step. Text is written as UTF-8."""
-    draft = _draft_name(path)
+    draft = draft_in(path.parent)
     try:
         with draft.open("wb") as file:
             file.write(content.encode(errors="replace") if isinstance(content, str) else content)
@@ -33,6 +34,18 @@ def write_json(path: Path, content: Any) -> None:
     write_file(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    """The mapping in a stored JSON file."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; give a folder that gimopt wrote") from None
+    except (ValueError, RecursionError):
+        content = None
+    require(isinstance(content, dict), f"{path} is truncated or damaged; copy it again")
+    return content
+
+
 def unused(path: Path) -> Path:
     """`path`, or the first of `path-2`, `path-3`, ... that does not exist."""
     numbered = (path.with_name(f"{path.name}-{number}") for number in itertools.count(2))
@@ -42,8 +55,7 @@ def unused(path: Path) -> Path:
 def check_writable(folder: Path) -> None:
     """Raise an `InputError` unless files can be made in `folder`, or in the nearest of its parents that exists."""
     try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        probe = _draft_name(nearest / "probe")
+        probe = draft_in(next(path for path in (folder, *folder.absolute().parents) if path.exists()))
         write_file(probe, "probe")
         probe.unlink()
     except (OSError, ValueError) as error:
@@ -55,16 +67,10 @@ def check_writable(folder: Path) -> None:
 def check_output(folder: Path, overwrite: bool = False) -> None:
     """Raise an `InputError` unless `new_folder` could put a result there. Call it before the work."""
     check_writable(folder)
-    held = _contents(folder)
-    if held:
+    if any(contents(folder)):
         require(overwrite, f"{folder} exists and is not empty; choose another --out, or add --overwrite")
-        manifest = folder / MANIFEST
-        ours = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.is_file() else set()
-        foreign = sorted(held - ours - {MANIFEST, ".DS_Store"})
-        if foreign:
-            raise InputError(
-                f"{folder} holds {foreign[0]}, which gimopt did not write; move it, or choose another --out"
-            )
+        _require_own(folder)
+    if _holds_result(folder):
         check_writable(folder.resolve().parent)
 
 
@@ -73,22 +79,52 @@ def new_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
     """Yields a draft folder to fill. It becomes `folder` only if the block ends without an error."""
     check_output(folder, overwrite)
     folder = folder.resolve()
-    # An existing empty folder may be a mount point or a shell's working directory, so it must stay itself.
-    in_place = folder.is_dir() and not _contents(folder)
-    draft = _draft_name(folder / "result" if in_place else folder)
-    draft.mkdir(parents=True)
-    try:
+    if folder.is_dir() and not _holds_result(folder):
+        # It may be a mount point or a shell's working directory, so it must stay itself.
+        with adding(folder) as draft:
+            yield draft
+        _discard(folder / UNFINISHED, folder)
+        return
+    with _draft_folder(folder.parent) as draft:
         yield draft
-        write_file(draft / MANIFEST, "\n".join(sorted(_contents(draft))))
-        if in_place:
-            for path in sorted(draft.iterdir(), key=lambda path: path.suffix == ".json"):
-                path.rename(folder / path.name)
-        elif overwrite and folder.exists():
+        write_file(draft / MANIFEST, "\n".join(line(draft, name) for name in contents(draft)))
+        if overwrite and folder.exists():
             _swap(draft, folder)
         else:
             draft.rename(folder)
+
+
+@contextmanager
+def adding(folder: Path) -> Iterator[Path]:
+    """Yields a draft folder whose files join `folder`, in place of gimopt's own, if the block ends without an error."""
+    with _draft_folder(folder) as draft:
+        yield draft
+        # A record goes last, since it says that the rest is there.
+        names = sorted(contents(draft), key=lambda name: name.endswith(".json"))
+        _require_own(folder, names)
+        write_file(folder / MANIFEST, "\n".join(sorted(listed(folder) | {line(draft, name) for name in names})))
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).replace(folder / name)
+
+
+@contextmanager
+def _draft_folder(parent: Path) -> Iterator[Path]:
+    draft = draft_in(parent)
+    draft.mkdir(parents=True)
+    try:
+        yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _holds_result(folder: Path) -> bool:
+    return any(name.partition("/")[0] != UNFINISHED for name in contents(folder))
+
+
+def _require_own(folder: Path, names: list[str] | None = None) -> None:
+    if found := foreign(folder, names):
+        raise InputError(f"{folder} holds {found}; move it, or choose another --out")
 
 
 def _swap(draft: Path, folder: Path) -> None:
@@ -99,14 +135,12 @@ def _swap(draft: Path, folder: Path) -> None:
     except BaseException:
         earlier.rename(folder)
         raise
-    shutil.rmtree(earlier, ignore_errors=True)
+    _discard(earlier, earlier)
 
 
-def _contents(folder: Path) -> set[str]:
-    """The files below `folder`, less any drafts that a killed run left."""
-    paths = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
-    return set(itertools.islice((path for path in paths if ".draft-" not in path), 100_000))
-
-
-def _draft_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:40]}.draft-{secrets.token_hex(4)}")
+def _discard(part: Path, folder: Path) -> None:
+    """Delete a folder or a part of it, unless a file of the user's has arrived since the check."""
+    if found := part.exists() and foreign(folder):
+        warnings.warn(f"{part} was kept, since {folder} holds {found}", stacklevel=2)
+    else:
+        shutil.rmtree(part, ignore_errors=True)

@@ -1,38 +1,104 @@
-"""The data files of a result folder."""
+"""The data files of a result folder: writing them, and reading them back."""
 
-from collections.abc import Mapping
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
-from gimopt.files.storage.describe import describe_problem, describe_result, describe_solver
-from gimopt.files.storage.designs import save_design
-from gimopt.files.storage.output import write_file, write_json
+from gimopt.ao.record import Outcome, Step, StopReason
+from gimopt.errors import InputError, InputWarning, explain, require
+from gimopt.files.settings.problem_file import ProblemFile
+from gimopt.files.settings.tree import Node, Place
+from gimopt.files.storage.data_files import DataFiles
+from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_result, describe_solver
+from gimopt.files.storage.designs import load_design, save_design
+from gimopt.files.storage.output import read_json, write_file, write_json
 from gimopt.files.storage.tables import Rows, as_csv
+from gimopt.files.storage.values import plain
 from gimopt.problem.constraints import PhaseBits
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.result import Result
 from gimopt.search.solver import Solver
 
+HEADLINE = ("objective", "eta_c", "eta_s", "shortfall", "seconds", "seed")
 
-def write_result(folder: Path, result: Result, extra: Mapping[str, Any] | None = None) -> None:
-    """Write the design, its record with any `extra` keys, and a problem file that repeats the run."""
-    record = describe_result(result) | dict(extra or {})
+
+def write_result(folder: Path, home: Path, result: Result) -> None:
+    """Write the design, its record, and a problem file that repeats the run.
+
+    `folder` is a draft, which will become `home`.
+    """
     save_design(result.design, folder / "design.npz")
     save_design(result.design, folder / "design.mat")
-    write_file(folder / "problem.yaml", settings_yaml(result.problem, result.solver))
+    if result.start:
+        save_design(result.start, folder / "start.npz")
+    record = _record(result)
+    record["problem"] = DataFiles(folder, home).portable(record["problem"], result.problem)
+    write_file(folder / "problem.yaml", as_yaml(record["problem"] | {"solver": record["solver"]}))
     if result.problem.phase_bits:
         write_file(folder / "phases.csv", as_csv(phase_rows(result.design, result.problem.phase_bits)))
     write_json(folder / "result.json", record)
 
 
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result in the folder of a solve, or of one run of a sweep. Load any plug-ins that it names first.
+
+    Its `start` is None if the folder does not hold one.
+    """
+    folder = Path(folder)
+    with stored(folder / "result.json") as record:
+        settings = Node.of(
+            record["problem"] | {"solver": record["solver"]}, Place(str(folder / "result.json"), None, folder)
+        )
+        problem, design = ProblemFile(settings).problem(), load_design(folder)
+        values: dict[str, Any] = {key: math.nan if record[key] is None else record[key] for key in HEADLINE}
+        if not math.isclose(objective := problem.evaluate(design).objective, values["objective"], rel_tol=1e-6):
+            found = f"its design gives the objective {objective:.7g}, but its record says {values['objective']:.7g}"
+            warnings.warn(f"{folder}: {found}", InputWarning, stacklevel=2)
+        return Result(
+            design=design,
+            **values,
+            stop_reason=StopReason(record["stop_reason"]),
+            warnings=tuple(record["warnings"]),
+            history=tuple(map(_step, record.get("history", ()))),
+            trace=tuple((seconds, best) for seconds, best in record.get("trace", ())),
+            start=load_design(folder / "start.npz") if (folder / "start.npz").is_file() else None,
+            problem=problem,
+            solver=problem.solver,
+        )
+
+
+@contextmanager
+def stored(path: Path) -> Iterator[dict[str, Any]]:
+    """Yields the record in a JSON file. A key that the block finds missing or mangled is an `InputError`."""
+    record = read_json(path)
+    try:
+        version = record["format_version"]
+        require(version <= FORMAT_VERSION, f"{path} has format {version}, from a later gimopt; upgrade this one")
+        yield record
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path} is not as gimopt wrote it ({explain(error).splitlines()[0]}); copy it again"
+        ) from None
+
+
 def settings_yaml(problem: Problem, solver: Solver) -> str:
     """The text of a problem file with every value spelt out."""
-    settings = describe_problem(problem) | {"solver": describe_solver(solver)}
-    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    return as_yaml(describe_problem(problem) | {"solver": describe_solver(solver)})
+
+
+def as_yaml(settings: Mapping[str, Any]) -> str:
+    """Plain values as the text of a settings file."""
+    return yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
 def phase_rows(design: Design, bits: PhaseBits) -> Rows:
@@ -48,3 +114,20 @@ def phase_rows(design: Design, bits: PhaseBits) -> Rows:
         for array, beams in (("transmit", design.W), ("receive", design.R))
         for (beam, antenna), state in np.ndenumerate(bits.states(beams).T)
     ]
+
+
+def _record(result: Result) -> dict[str, Any]:
+    """The whole record or, if a value in it cannot be computed, what the search already knows."""
+    try:
+        return describe_result(result)
+    except Exception as error:  # a plug-in's metric may raise anything, and the design must be stored all the same
+        warnings.warn(f"result.json holds only the main values: {explain(error)}", stacklevel=2)
+    known = {key: getattr(result, key) for key in (*HEADLINE, "stop_reason", "warnings")}
+    settings = {"problem": describe_problem(result.problem), "solver": describe_solver(result.solver)}
+    return plain({"format_version": FORMAT_VERSION, **known, **settings})
+
+
+def _step(entry: dict[str, Any]) -> Step:
+    known = {key: value for key, value in entry.items() if key in Step.__dataclass_fields__}
+    known["outcome"] = Outcome(entry["outcome"])
+    return Step(**known)

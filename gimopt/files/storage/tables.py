@@ -5,7 +5,10 @@ import io
 import math
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+from gimopt.files.storage.output import write_file
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -54,6 +57,12 @@ def as_latex(rows: Rows) -> str:
     align = "".join("l" if any(isinstance(row.get(key), str) for row in rows) else "r" for key in columns(rows))
     lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
     return "\n".join(lines) + "\n"
+
+
+def write_table(folder: Path, name: str, rows: Rows, suffixes: Sequence[str] = ("csv", "md", "tex")) -> None:
+    """Write the table in each of these forms, if it has any rows."""
+    for suffix in suffixes if rows else ():
+        write_file(folder / f"{name}.{suffix}", {"csv": as_csv, "md": as_markdown, "tex": as_latex}[suffix](rows))
 
 
 def _grid(rows: Rows) -> list[list[str]]:

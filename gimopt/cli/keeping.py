@@ -1,0 +1,97 @@
+"""How a command keeps its work: the data goes first, and nothing that follows can lose it."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gimopt
+from gimopt.api import add_figures
+from gimopt.cli.session import INTERRUPTED, Session
+from gimopt.errors import InputError, SolverError, explain
+from gimopt.files.storage.output import UNFINISHED, check_output, unused
+from gimopt.report.records import store, store_unfinished
+from gimopt.search.clock import Clock
+from gimopt.study.later import Step, attempt
+
+if TYPE_CHECKING:
+    from gimopt.report.records import Outcome
+
+
+class Keeper:
+    """A command's result `folder`: `out`, or a new one in `results/`. It is checked before any work."""
+
+    def __init__(self, ui: Session, out: Path | None, overwrite: bool, name: str) -> None:
+        self.folder = out or unused(Path("results") / name)
+        check_output(self.folder, overwrite)
+        self._ui, self._overwrite = ui, overwrite
+        self._unfinished = 0
+        self._cancelled = False
+
+    @contextmanager
+    def designs(self) -> Iterator[Callable[[str, gimopt.Design], None]]:
+        """Yields the function that keeps a study's designs as they come, in case that it never ends."""
+
+        def keep(name: str, design: gimopt.Design) -> None:
+            def work() -> None:
+                store_unfinished(self.folder, name, design)
+                self._unfinished += 1
+                self._overwrite = True  # of what this very command wrote
+
+            attempt(work, "the designs cannot be kept as they come", "they will be stored at the end")
+
+        try:
+            yield keep
+        except BaseException as error:
+            if isinstance(error, gimopt.Interrupted):
+                keep("interrupted", error.result.design)
+            if self._unfinished:
+                self._ui.tell(
+                    "warning", f"the {self._unfinished} designs made so far are in {self.folder / UNFINISHED}"
+                )
+            raise
+
+    def store(self, outcome: Outcome) -> None:
+        """Write the data. Work is not thrown away because its folder went bad meanwhile, nor by one Ctrl-C."""
+        clock = Clock(None)
+        with clock.catching_interrupts(lambda: self._ui.tell("warning", "saving; Ctrl-C again to give up")):
+            try:
+                check_output(self.folder, self._overwrite)
+            except InputError as error:
+                self.folder = unused(self.folder.resolve())
+                self._ui.tell("warning", f"{error}\nwriting to {self.folder} instead")
+            try:
+                store(outcome, self.folder, self._overwrite)
+            except Exception as error:
+                reason = getattr(error, "strerror", None) or explain(error)
+                raise SolverError(f"cannot write {self.folder}: {reason}{_rescue(outcome)}") from error
+        if clock.interrupted:
+            self._cancel()
+
+    def later(self, work: Callable[[], Any]) -> Any:
+        """What a step after `store` returns; or None after Ctrl-C, which also skips the steps that remain."""
+        try:
+            return None if self._cancelled else work()
+        except KeyboardInterrupt:
+            self._cancel()
+            return None
+
+    def draw(self, outcome: Outcome, step: Step = Step()) -> bool:  # noqa: B008 (it is immutable)
+        """Add the figures, and say whether they are there."""
+        return bool(self.later(lambda: add_figures(self.folder, outcome, step)))
+
+    def _cancel(self) -> None:
+        self._cancelled, self._ui.status = True, INTERRUPTED
+        self._ui.tell("warning", f"interrupted; the result is stored, and `gimopt report {self.folder}` draws it")
+
+
+def _rescue(outcome: Any) -> str:
+    with suppress(OSError, AttributeError):
+        design = outcome.design
+        path = Path(tempfile.mkdtemp(prefix="gimopt-")) / "design.npz"
+        gimopt.save_design(design, path)
+        return f"; the design is safe in {path}"
+    return ""

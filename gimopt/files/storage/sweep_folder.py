@@ -1,0 +1,118 @@
+"""A sweep's folder: one sweep at a time, runs that are only ever added, and tables that lose nothing."""
+
+import csv
+import errno
+import itertools
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from gimopt.errors import InputError, require
+from gimopt.files.storage.describe import FORMAT_VERSION
+from gimopt.files.storage.designs import load_design, save_design
+from gimopt.files.storage.manifest import contents, foreign
+from gimopt.files.storage.output import adding, check_writable, read_json, write_json
+from gimopt.files.storage.tables import Rows, write_table
+from gimopt.problem.design import Design
+
+MARKER = ".gimopt-sweep"
+RESULTS = ("results.csv", "sweep.json")
+SUMMARIES = (
+    *(f"{name}.{kind}" for name in ("summary", "differences", "cdf") for kind in ("csv", "md", "tex", "png", "pdf")),
+    "report.html",
+)
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold the folder, after any other sweep has let go of it. The system frees a killed one's lock."""
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    ours = not any(contents(folder)) or (folder / MARKER).exists()
+    require(ours, f"{folder} is not empty, and holds no sweep to resume; choose another --out")
+    with (folder / MARKER).open("ab") as marker:
+        if not _lock(marker):
+            warnings.warn(
+                f"another sweep is running in {folder}; this one waits, and will reuse its runs", stacklevel=3
+            )
+            while not _lock(marker):
+                time.sleep(0.2)
+        yield
+
+
+def read_run(folder: Path, key: str) -> dict[str, Any] | None:
+    """The record of a stored run; None if it is absent or damaged."""
+    try:
+        load_design(folder / "runs" / key)
+        return read_json(folder / "runs" / key / "result.json")
+    except InputError:
+        return None
+
+
+def write_run(folder: Path, key: str, design: Design, record: dict[str, Any]) -> None:
+    """Store a run. Its record goes last, and so says that it is whole."""
+    run = folder / "runs" / key
+    run.mkdir(parents=True, exist_ok=True)
+    (run / "result.json").unlink(missing_ok=True)
+    save_design(design, run / "design.npz")
+    write_json(run / "result.json", record)
+
+
+def write_rows(folder: Path, rows: Rows, metric: str) -> None:
+    """Write `results.csv`, and remove the summaries of the one before. If that one lists other runs, keep it all."""
+    before: set[str] = set()
+    with suppress(InputError):
+        before = {row["run"] for row in read_table(folder / "results.csv") if row.get("run")}
+    with adding(folder) as draft:
+        write_table(draft, "results", rows, ["csv"])
+        write_json(draft / "sweep.json", {"format_version": FORMAT_VERSION, "metric": metric})
+        clear(folder, (*RESULTS, *SUMMARIES), keep=not before <= {row["run"] for row in rows})
+
+
+def clear(folder: Path, names: Sequence[str], keep: bool = False) -> None:
+    """Remove these files; or move them to `earlier/N`, if told to `keep` them or if one may be the user's work."""
+    present = [name for name in names if (folder / name).exists()]
+    if present and (keep or foreign(folder, present)):
+        earlier = next(path for n in itertools.count(1) if not (path := folder / "earlier" / str(n)).exists())
+        earlier.mkdir(parents=True)
+        for name in present:
+            (folder / name).rename(earlier / name)
+    else:
+        for name in present:
+            (folder / name).unlink()
+
+
+def read_table(path: Path) -> list[dict[str, Any]]:
+    """The rows of one of a sweep's CSV files, with numbers as numbers."""
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return [{key: _value(key, text) for key, text in row.items() if key} for row in csv.DictReader(file)]
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; run the sweep again") from None
+
+
+def _value(key: str, text: str | None) -> Any:
+    for kind in (int, float) if key != "solver" else ():
+        with suppress(ValueError):
+            return kind(text or "")
+    return text.removeprefix("'") if text else None
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Whether the file's lock is now ours. On a file system without locks it always is."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
+    return True

@@ -1,0 +1,103 @@
+"""The data in the folder of each kind of outcome: designs, tables and a JSON record. Nothing here draws."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gimopt.files.storage.data_files import DataFiles
+from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_solver, versions
+from gimopt.files.storage.designs import save_design
+from gimopt.files.storage.output import UNFINISHED, adding, new_folder, read_json, write_json
+from gimopt.files.storage.results import write_result
+from gimopt.files.storage.tables import write_table
+from gimopt.files.storage.values import plain
+from gimopt.problem.design import Design
+from gimopt.report.tables import comparison_rows, front_results, front_rows
+from gimopt.search.result import Result
+
+if TYPE_CHECKING:
+    from gimopt.bounds.certificate import Certificate
+    from gimopt.link.simulation import Simulation
+    from gimopt.study.comparison import Comparison
+    from gimopt.study.front import Front
+
+    Outcome = Result | Simulation | Comparison | Front
+
+
+def store(outcome: Outcome, folder: Path, overwrite: bool = False) -> None:
+    """Make the outcome's folder, with everything but its figures: whole, or not at all."""
+    with new_folder(folder, overwrite) as draft:
+        if isinstance(outcome, Result):
+            write_result(draft, folder, outcome)
+        else:
+            _write_study(draft, folder, outcome)
+
+
+def store_certificate(folder: Path, certificate: Certificate) -> None:
+    """Add a certificate to a stored result's record."""
+    record = read_json(folder / "result.json") | {"certificate": plain(asdict(certificate))}
+    with adding(folder) as draft:
+        write_json(draft / "result.json", record)
+
+
+def store_unfinished(folder: Path, name: str, design: Design) -> None:
+    """Keep one design of a study that is still running. The study's result will take its place."""
+    with adding(folder) as draft:
+        _write_design(draft / UNFINISHED, name, design)
+
+
+def _write_study(draft: Path, home: Path, outcome: Outcome) -> None:
+    from gimopt.link.simulation import Simulation
+    from gimopt.study.comparison import Comparison
+    from gimopt.study.front import Front
+
+    match outcome:
+        case Simulation():
+            write_json(draft / "simulation.json", plain({"format_version": FORMAT_VERSION, **asdict(outcome)}))
+        case Comparison():
+            _write_comparison(draft, home, outcome)
+        case Front():
+            _write_front(draft, home, outcome)
+        case _:
+            raise TypeError(f"cannot save a {type(outcome).__name__}; for a Design, use save_design")
+
+
+def _write_comparison(draft: Path, home: Path, comparison: Comparison) -> None:
+    rows = comparison_rows(comparison)
+    write_table(draft, "table", rows)
+    for scheme in comparison.schemes:
+        for name, design in scheme.designs.items():
+            _write_design(draft / "designs", name, design)
+    settings = {key: getattr(comparison, key) for key in ("seed", "beams", "detector", "echo_loss_db", "draws")}
+    curves = [
+        {"name": s.name, "beams": s.beams, "ber": list(map(asdict, s.ber)), "auc": list(map(asdict, s.auc))}
+        for s in comparison.schemes
+    ]
+    failures = [{"draw": draw, "reason": reason} for draw, reason in comparison.failures.items()]
+    _write_record(
+        draft / "comparison.json", home, comparison, **settings, failures=failures, table=rows, schemes=curves
+    )
+
+
+def _write_front(draft: Path, home: Path, front: Front) -> None:
+    rows, first = front_rows(front), front.weighted[0]
+    write_table(draft, "front", rows, ["csv"])
+    (draft / "designs").mkdir()
+    for row, result in zip(rows, front_results(front), strict=True):
+        save_design(result.design, draft / row["design"])
+    _write_record(draft / "front.json", home, first, seed=first.seed, points=rows)
+
+
+def _write_design(folder: Path, name: str, design: Design) -> None:
+    folder.mkdir(exist_ok=True)
+    stem = re.sub(r"[^\w.]+", "-", name.lower()).strip("-")
+    save_design(design, folder / f"{stem}.npz")
+
+
+def _write_record(path: Path, home: Path, source: Result | Comparison, **content: Any) -> None:
+    problem = DataFiles(path.parent, home).portable(describe_problem(source.problem), source.problem)
+    settings = {"problem": problem, "solver": describe_solver(source.solver), "versions": versions()}
+    write_json(path, plain({"format_version": FORMAT_VERSION, **content, **settings}))

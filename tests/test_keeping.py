@@ -1,0 +1,223 @@
+"""No lost work: what --overwrite may delete, what outlives a failed step, and folders that travel."""
+
+import json
+import os
+import shutil
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import ROOT, random_design, same_design
+
+import gimopt
+from gimopt import InputError
+from gimopt.errors import require_number
+from gimopt.files.storage import results
+from gimopt.files.storage.manifest import draft_in
+from gimopt.files.storage.output import new_folder, write_file
+from gimopt.report import folders
+from gimopt.study import comparison, later
+
+OLD = ROOT / "tests" / "release" / "project"
+TINY = ("--jobs", 1, "--set", "solver.starts.count=1", "--set", "solver.smoothing={stages: 1, polish: 0}")
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def fill(folder, overwrite=False, text="ours"):
+    with new_folder(folder, overwrite) as draft:
+        (draft / "designs").mkdir()
+        for name in ("report.html", "designs/00.npz"):
+            write_file(draft / name, text)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["notes.draft-2.txt", "paper.draft-1/main.tex", ".paper.draft-20240101", "designs/mine", "report.html", "._x"],
+)
+def test_overwrite_spares_a_file_that_the_user_wrote_or_edited(tmp_path, name):
+    fill(tmp_path / "out")
+    (mine := tmp_path / "out" / name).parent.mkdir(exist_ok=True)
+    mine.write_text("mine")
+    with pytest.raises(InputError, match=f"holds {name}, which"):
+        fill(tmp_path / "out", overwrite=True)
+    assert mine.read_text() == "mine"
+
+
+@pytest.mark.parametrize("make", [lambda path: path.mkdir(), lambda path: path.symlink_to(path.parent / "designs")])
+def test_overwrite_spares_empty_folders_and_links(tmp_path, make):
+    fill(tmp_path / "out")
+    make(tmp_path / "out" / "mine")
+    with pytest.raises(InputError, match="holds mine"):
+        fill(tmp_path / "out", overwrite=True)
+
+
+def test_litter_and_drafts_block_nothing_and_a_late_file_is_kept(tmp_path):
+    (out := tmp_path / "out").mkdir()
+    for name in (".DS_Store", "Thumbs.db", draft_in(out).name):
+        (out / name).touch()
+    fill(out)
+    for name in ("designs/Thumbs.db", "._report.html"):
+        (out / name).touch()
+    fill(out, overwrite=True, text="newer")
+    assert ((out / "report.html").read_text(), list(tmp_path.iterdir())) == ("newer", [out])
+    with pytest.warns(match="was kept"), new_folder(out, overwrite=True):
+        (out / "late.txt").write_text("mine")
+    assert (tmp_path / "out.replaced" / "late.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "words"),
+    [(MemoryError(), 0, "ran out of memory"), (KeyError("x"), 0, "not drawn"), (KeyboardInterrupt(), 130, "is stored")],
+)
+def test_the_result_is_in_its_folder_before_the_figures_which_cannot_lose_it(
+    cli, problem_file, tmp_path, monkeypatch, error, status, words
+):
+    seen = []
+
+    def draw(*_):
+        seen.append(gimopt.load_result(tmp_path / "out").objective)
+        raise error
+
+    monkeypatch.setattr(folders, "draw_result", draw)
+    code, out, err = cli("solve", problem_file, "--out", "out", "--json", *TINY)
+    assert (code, seen) == (status, [json.loads(out)["objective"]])
+    assert words in err
+    assert "MemoryError" not in err
+    assert not list(tmp_path.rglob("*draft*"))
+
+
+def test_a_record_that_cannot_be_completed_still_keeps_the_design(cli, problem_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(results, "describe_result", raising(MemoryError()))
+    status, _, err = cli("solve", problem_file, "--out", "out", "--no-figures", *TINY)
+    assert (status, "only the main values" in err) == (0, True)
+    assert gimopt.load_result(tmp_path / "out").objective > 0
+
+
+def test_a_later_step_ends_at_its_deadline_and_its_death_is_a_warning():
+    assert later.Step.after(60, 60).deadline - time.monotonic() == pytest.approx(15, abs=5)
+    assert later.Step.after(1, None).deadline == np.inf
+    for step, work, words in (
+        (later.Step(time.monotonic()), lambda: time.sleep(600), "the time limit ran out"),
+        (later.Step(apart=True), lambda: os._exit(1), "its process died"),
+    ):
+        with pytest.warns(match=f"no figures: {words}"):
+            assert later.attempt(lambda s=step, w=work: s.run(w), "no figures", "try again") is None
+
+
+def test_a_certificate_that_runs_out_of_time_leaves_the_quick_one(cli, problem_file, tmp_path, monkeypatch):
+    def run(step, work):
+        assert (tmp_path / "out" / "design.npz").exists()
+        return raising(TimeoutError("the time limit ran out"))() if work.keywords["tight"] else work()
+
+    monkeypatch.setattr(later.Step, "run", run)
+    options = ("--certify", "--time-limit", 0.05, "--no-figures", "--json")
+    status, out, err = cli("solve", problem_file, "--out", "out", *options, *TINY)
+    assert (status, "only the quick one" in err) == (0, True)
+    assert json.loads(out)["certificate"]["upper_bound"] > json.loads(out)["objective"]
+    assert cli("solve", problem_file, "--out", "out", "--overwrite", "--no-figures", *TINY)[0] == 0
+
+
+def test_an_interrupted_study_keeps_its_designs_and_the_earlier_result(cli, problem_file, tmp_path, monkeypatch):
+    fill(tmp_path / "out")
+    monkeypatch.setattr(comparison, "_simulate", raising(KeyboardInterrupt()))
+    status, _, err = cli("compare", problem_file, "--beams", "shared", "--out", "out", "--overwrite", *TINY)
+    assert (status, "5 designs made so far" in err) == (130, True)
+    assert gimopt.load(problem_file).fault(gimopt.load_design(tmp_path / "out/unfinished/joint.npz")) is None
+    assert (tmp_path / "out" / "report.html").read_text() == "ours"
+    assert cli("pareto", problem_file, "--points", 1, "--out", "front", "--no-figures", *TINY)[0] == 0
+    assert sorted(path.name for path in tmp_path.glob("front/[!.]*")) == ["designs", "front.csv", "front.json"]
+    assert cli("report", "front")[0] == 0
+    assert (tmp_path / "front" / "front.pdf").exists()
+
+
+@pytest.mark.filterwarnings("ignore:mixed frames")
+def test_a_result_sent_alone_opens_whole(problem_file, tmp_path):
+    rng, project = np.random.default_rng(0), tmp_path / "project"
+    project.mkdir()
+    np.savez(project / "site.npz", H=rng.standard_normal((3, 80, 32)).view(complex))
+    np.save(project / "positions.npy", rng.uniform(-0.01, 0.01, (80, 3)))
+    channel = {"file": project / "site.npz", "index": 2, "axes": ["link", "antenna", "subcarrier"]}
+    (project / "rays.csv").write_text("link,delay_s,power_db,phase_deg,azimuth_deg,elevation_deg\n0,1e-8,-80,5,20,0\n")
+    changes = {
+        "users": [{"channel": channel}, {"channel": {"paths": project / "rays.csv", "link": 0}}],
+        "solver.starts.count": 1,
+    }
+    problem = gimopt.load(problem_file, changes | {"arrays.transmit": {"positions": project / "positions.npy"}})
+    typed = gimopt.User(gimopt.ImportedChannel(rng.standard_normal((16, 80)), "paper"))  # from no file at all
+    problem = replace(problem, scene=replace(problem.scene, users=[*problem.scene.users, typed]))
+    result = gimopt.solve(problem, jobs=1, start=random_design(problem))
+    gimopt.save(result, project / "results" / "a", figures=False)
+    sent = (project / "results" / "a").rename(tmp_path / "sent")
+    shutil.rmtree(project)
+
+    assert gimopt.load(sent / "problem.yaml").evaluate(result.design).objective == pytest.approx(result.objective)
+    loaded = gimopt.load_result(sent)
+    assert same_design(loaded.design, result.design)
+    assert same_design(loaded.start, result.start)
+    for key in ("objective", "seconds", "stop_reason", "trace", "warnings", "solver"):
+        assert getattr(loaded, key) == getattr(result, key)
+    assert [(s.block, s.accepted, s.proposed) for s in loaded.history] == [
+        (s.block, s.accepted, s.proposed) for s in result.history
+    ]
+    assert "file: ../../site.npz" in (sent / "problem.yaml").read_text()
+    assert not [path for path in sent.glob("*.*") if str(tmp_path).encode() in path.read_bytes()]
+
+
+@pytest.mark.parametrize("former", ["/former/project/", "C:\\Users\\me\\project\\"])
+@pytest.mark.filterwarnings("ignore:mixed frames")
+def test_an_old_folder_finds_its_channel_in_the_moved_project_if_it_is_the_same(tmp_path, former):
+    shutil.copytree(OLD, tmp_path / "moved")
+    stored = tmp_path / "moved" / "results" / "imported" / "problem.yaml"
+    stored.write_text(stored.read_text().replace("/former/project/data/site.npz", f"'{former}data/site.npz'"))
+    result = gimopt.load_result(stored.parent)
+    assert gimopt.load(stored).evaluate(result.design).objective == pytest.approx(result.objective)
+    (tmp_path / "moved" / "data" / "site.npz").rename(stored.with_name("site.npz"))
+    assert gimopt.load(stored).evaluate(result.design).objective == pytest.approx(result.objective)
+    np.savez(stored.with_name("site.npz"), H=np.ones((2, 8, 8)))
+    with pytest.raises(InputError, match="has changed"):
+        gimopt.load(stored)
+
+
+def test_report_draws_an_old_folder_and_replaces_nothing_of_the_users(cli, tmp_path, monkeypatch):
+    shutil.copytree(OLD / "results" / "plain", tmp_path / "old")
+    assert cli("report", "old")[0] == 0
+    page = (tmp_path / "old" / "report.html").read_text("utf-8")
+    assert ("0.519742" in page, "3.78% below the optimum" in page, page.count("<img") >= 3) == (True, True, True)
+
+    monkeypatch.setattr(folders, "draw_result", lambda _, out, result: write_file(out / "mine.png", "drawn"))
+    (tmp_path / "old" / "mine.png").write_text("mine")
+    assert (cli("report", "old")[0], (tmp_path / "old" / "mine.png").read_text()) == (2, "mine")
+    assert (cli("report", "old", "--out", "new")[0], (tmp_path / "new" / "mine.png").read_text()) == (0, "drawn")
+    record = json.loads((tmp_path / "old" / "result.json").read_text("utf-8"))
+    for text, words in (
+        ("{", "truncated or damaged"),
+        (json.dumps(record | {"history": [{}]}), "not as gimopt wrote it"),
+        (json.dumps(record | {"format_version": 99}), "from a later gimopt"),
+        (json.dumps(record | {"objective": 0.6}), "but its record says 0.6"),
+    ):
+        (tmp_path / "old" / "result.json").write_text(text)
+        assert words in cli("report", "old", "--out", "new")[2]
+    assert "give a folder that gimopt wrote" in cli("report", "nowhere")[2]
+
+
+def test_counts_may_be_floats_and_a_value_never_reads_as_its_limit(problem_file):
+    problem = gimopt.load(problem_file)
+    runs = [
+        gimopt.simulate(problem, random_design(problem), [0], min_errors=kind(50), max_bits=kind(3e6), trials=kind(1e3))
+        for kind in (int, float)
+    ]
+    assert runs[0] == runs[1]
+    for bad in (2.5, np.inf, np.nan, True, "3"):
+        with pytest.raises(InputError, match="max_bits must be a whole number"):
+            gimopt.simulate(problem, random_design(problem), max_bits=bad)
+    with pytest.raises(InputError, match="between 10 and 2,000,000, not 2,000,001"):
+        require_number(2_000_001, "trials", 10, 2e6)
+    with pytest.raises(InputError, match=r"between 0 and 1, not 1\.0000001"):
+        require_number(1.0000001, "keep", 0, 1)

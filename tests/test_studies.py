@@ -1,0 +1,205 @@
+"""Studies over draws, and what a sweep's folder and memory hold."""
+
+import csv
+import gc
+import json
+import shutil
+import threading
+import tracemalloc
+import warnings
+from contextlib import closing
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+from support import ROOT, wait_for
+
+import gimopt
+from gimopt import InputError
+from gimopt.files.settings.study_file import read_study
+from gimopt.files.storage.sweep_folder import claimed
+from gimopt.report.names import readable
+from gimopt.study import runs, sweeping
+from gimopt.study.grid import plan
+from gimopt.study.summary import differences, distribution, summary
+from gimopt.study.sweeping import Sweep, load_sweep
+
+TINY = {"starts": {"count": 1}, "smoothing": {"stages": 1, "polish": 0}, "perturbation": {"rounds": 0}}
+STUDY = """
+problem: problem.yaml
+set:
+  users.0.angle: {uniform: [-60, 60]}
+  users.1.range: {uniform: [-3, 20]}
+  solver: {starts: {count: 1}, smoothing: {stages: 1, polish: 0}, perturbation: {rounds: 0}}
+vary:
+  gim:
+    OFDM: {group_size: 1, active: 1, patterns: 1}
+    GIM $x_: {group_size: 4, active: 2, patterns: 4}
+  arrays.transmit: [4, 8]
+draws: 5
+metric: user_loss_db
+"""
+
+
+@pytest.fixture
+def here(monkeypatch):
+    """Runs a sweep's tasks in this process, which saves starting another."""
+    monkeypatch.setattr(sweeping, "run_locally", lambda tasks, _: ((tag, runs.execute(task)) for tag, task in tasks))
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def test_a_sweep_over_draws_pairs_labelled_settings_and_resumes(cli, problem_file, tmp_path, here):
+    (tmp_path / "study.yaml").write_text(STUDY)
+    status, out, err = cli("sweep", "study.yaml", "--out", "out", "--json")
+    found = json.loads(out)
+    failed = {row["draw"] for row in found["rows"] if row["status"] == "failed"}
+    assert (status, 0 < len(failed) < 4, "is impossible" in err) == (1, True, True)
+    assert [(row["gim"], row["arrays.transmit"], row["draw"]) for row in found["rows"]] == [
+        (gim, antennas, draw) for gim in ("OFDM", "GIM $x_") for antennas in (4, 8) for draw in range(5)
+    ]
+    losses, scenes = {}, {}
+    for row in found["rows"]:
+        assert (row["draw"] in failed) == ("users.1.range" in row["reason"])
+        if row["run"]:
+            result = gimopt.load_result(tmp_path / "out" / row["run"])
+            scenes.setdefault(row["draw"], set()).add(tuple(user.channel for user in result.problem.scene.users))
+            loss = result.problem.link_losses_db(result.design)[:2].max()
+            losses.setdefault((row["gim"], row["arrays.transmit"]), []).append(loss)
+    assert sum(map(len, scenes.values())) == len(set().union(*scenes.values())) == 5 - len(failed)
+    truth, gap = stats.ttest_rel(losses["GIM $x_", 8], losses["OFDM", 8]), found["differences"][1]
+    assert (gap["gim"], gap["minus"], gap["arrays.transmit"], len(found["differences"])) == ("GIM $x_", "OFDM", 8, 2)
+    assert (gap["low"], gap["high"]) == approx(truth.confidence_interval())
+    assert r"GIM \$x\_ & 8" in (tmp_path / "out" / "differences.tex").read_text()
+    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<img") == 3
+    assert len(table(tmp_path / "out" / "cdf.csv")) == 4 * (5 - len(failed))
+    assert summary(load_sweep(tmp_path / "out")) == found["summary"]
+
+    more = gimopt.sweep("study.yaml", "out", draws=6, figures=False)
+    assert more.reused == 4 * (5 - len(failed))
+    assert not {"summary.png", "earlier"} & {path.name for path in (tmp_path / "out").iterdir()}
+
+
+def test_intervals_count_draws_and_not_the_seeds_within_them():
+    values = {"a": [[1, 3], [4, 6], [9, 9]], "b": [[2, 4], [7, 7], [12, 12]]}
+    rows = [
+        {"solver": solver, "draw": draw, "seed": seed, "status": "ok", "ber": value / 100, "rate": value, "seconds": 1}
+        for solver, draws in values.items()
+        for draw, seeds in enumerate(draws)
+        for seed, value in enumerate(seeds)
+    ]
+    sweep = Sweep(rows, [], "rate", 0)
+    first, (gap,) = summary(sweep)[0], differences(sweep)
+    assert (first["low"], first["high"]) == approx(stats.ttest_1samp([2, 5, 9], 0).confidence_interval())
+    assert (gap["mean"], gap["high"], gap["higher"]) == (2, approx(2 + 4.3027 / np.sqrt(3), rel=1e-4), "3 of 3")
+    assert [(row["rate"], row["cdf"]) for row in distribution(sweep)[:3]] == [(2, 1 / 3), (5, 2 / 3), (9, 1)]
+    rate = summary(Sweep(rows, [], "ber", 0))[0]
+    assert first["low"] < 0 < rate["low"] == approx(rate["mean"] ** 2 / rate["high"])
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "names"),
+    [
+        (
+            "gim",
+            "{group_size: 1, active: 1, patterns: 1},{group_size: 4, active: 2, patterns: 2}",
+            ["OFDM", "GIM (4, 2, 2)"],
+        ),
+        ("gim", "two: {patterns: 2}, 16-QAM:{modulation: 16qam}", ["two", "16-QAM"]),
+        ("users.0", "{range: 9, angle: 1},{range: 9, angle: 2}", ["angle: 1", "angle: 2"]),
+        ("band.bandwidth", "narrow: 1 GHz, 2 GHz: 2 GHz: 4 GHz", ["narrow", 2e9, 4e9]),
+        ("arrays.transmit.antennas", "4,8", [4, 8]),
+    ],
+)
+def test_varied_values_get_readable_names(problem_file, key, values, names):
+    rows = [job.setting.columns for job in plan(read_study(problem_file, {}, {key: values}, []))]
+    assert [row[key] for row in readable(Sweep(rows, [key], "objective", 0), rows)] == names
+
+
+def test_draws_that_cannot_differ_and_unknown_metrics_are_named(problem_file):
+    with pytest.warns(gimopt.InputWarning, match="nothing in the problem is random"):
+        assert [job.draw for job in plan(read_study(problem_file, {}, {"draw": "3,5"}, []))] == [3, 5]
+    for settings, words in (
+        ({"metric": "eta_x"}, "did you mean"),
+        ({"draws": 10**30}, "limit"),
+        ({"draws": 0}, "least"),
+    ):
+        with pytest.raises(InputError, match=words):
+            read_study(problem_file, {}, {}, [], **settings)
+
+
+def test_compare_over_rayleigh_draws_covers_theory(cli, problem_file, tmp_path):
+    sets = {"users": [{"channel": {"model": "rayleigh"}}], "arrays": {"transmit": 1, "receive": 1}, "solver": TINY}
+    problem = gimopt.load(
+        problem_file, sets | {"band.subcarriers": 2, "gim": {"group_size": 2, "active": 1, "patterns": 2}}
+    )
+    found = gimopt.compare(problem, beams=["narrowband"], draws=8, max_bits=4e4, jobs=1)
+    ofdm = next(scheme for scheme in found.schemes if scheme.name == "OFDM")
+    gains = np.array([abs(problem.scene.redrawn(draw).outbound[0, :, 0]) ** 2 for draw in range(8)])
+    for point in ofdm.ber[:6]:
+        snr = 10 ** (point.ebn0_db / 10)
+        exact = stats.norm.sf(np.sqrt(2 * snr * gains)).mean(axis=1)
+        assert point.ber == approx(exact.mean(), rel=0.1)
+        assert point.low < (1 - np.sqrt(snr / (1 + snr))) / 2 < point.high
+        assert np.log(point.high / point.ber) == approx(2.365 * stats.sem(exact) / exact.mean(), rel=0.15)
+    assert 0.5 < ofdm.margin_db(0.05) < 10
+    assert ofdm.margin_db(0.05, ofdm) == 0
+    assert len(ofdm.designs) == 8
+    assert all(point.low <= point.auc <= point.high for point in ofdm.auc)
+
+
+def test_planning_holds_no_channel(problem_file, tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((256, 128), complex))  # half a megabyte
+    sets = {"users": [{"channel": {"file": tmp_path / "h.npy", "convention": "paper"}}], "arrays.transmit": 128}
+    study = read_study(problem_file, sets | {"band.subcarriers": 256}, {"noise.ebn0_db": "1:1:12"}, [])
+    plan(read_study(problem_file, {}, {}, []))
+    tracemalloc.start()
+    try:
+        jobs = plan(study)
+        gc.collect()
+        assert (len(jobs), tracemalloc.get_traced_memory()[0] < 2e6) == (12, True)
+    finally:
+        tracemalloc.stop()
+
+
+def test_only_a_few_tasks_are_made_ahead_and_other_versions_are_refused():
+    made = []
+    tasks = (made.append(n) or (n, runs.Task(b"", {"numpy": "1.0"})) for n in range(1000))
+    with closing(runs.run_locally(tasks, 1)) as outcomes:
+        assert f"its worker has numpy {np.__version__}, not 1.0" in next(outcomes)[1]
+    assert len(made) == 2
+
+
+def test_a_second_sweep_waits_for_the_first(problem_file, tmp_path, here):
+    done = []
+    second = threading.Thread(
+        target=lambda: done.append(gimopt.sweep(problem_file, tmp_path / "out", solvers=[TINY], figures=False))
+    )
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        with claimed(tmp_path / "out"):
+            second.start()
+            wait_for(lambda: done or any("another sweep is running" in str(one.message) for one in told))
+            assert not (tmp_path / "out" / "runs").exists()
+        second.join()
+    assert done[0].rows[0]["status"] == "ok"
+
+
+def test_an_old_sweep_opens_whole_and_a_new_one_there_loses_nothing(problem_file, tmp_path, here):
+    old = shutil.copytree(ROOT / "tests" / "release" / "project" / "results" / "sweep", tmp_path / "old")
+    before = {path.relative_to(old): path.read_bytes() for path in old.rglob("*") if path.is_file()}
+    medians = [float(row["median"]) for row in table(old / "summary.csv")]
+    assert [row["median"] for row in summary(load_sweep(old))] == medians
+    for row in load_sweep(old).rows:
+        assert gimopt.load_result(old / row["run"]).objective == row["objective"]
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).random((16, 8)))
+    users = [{"channel": {"file": tmp_path / "h.npy", "convention": "paper"}}]
+    new = gimopt.sweep(problem_file, old, solvers=[TINY], seeds=2, overrides={"users": users}, figures=False)
+    for name, content in before.items():
+        assert content in [path.read_bytes() for path in (old / name, old / "earlier" / "1" / name) if path.exists()]
+    (tmp_path / "h.npy").unlink()
+    assert len(list((sent := old.rename(tmp_path / "sent")).glob("data/*"))) == 1
+    assert gimopt.load_result(sent / new.rows[1]["run"]).objective == new.rows[1]["objective"]
