@@ -15,7 +15,7 @@ from gimopt.files.settings.fields import Count, Seconds, Text
 from gimopt.files.settings.layers import flatten
 from gimopt.files.settings.quantities import expand_range, split_list
 from gimopt.files.settings.reader import Reader, Section
-from gimopt.files.settings.scene_spec import Draw
+from gimopt.files.settings.scene_spec import Index
 from gimopt.files.settings.tree import Findings, Node, Place, fold, suggestion
 from gimopt.plugins.registry import table
 
@@ -105,7 +105,7 @@ def _without_special_keys(study: Study) -> Study:
     if listed := vary.pop("draw", None):
         require(draws is None, f"{listed[0].node.place}: draw: is varied, and `draws` is given too; keep one")
         findings = Findings()
-        draws = [Reader(findings).read(Draw, value.node, "draw") for value in listed]
+        draws = [Reader(findings).read(Index, value.node, "draw") for value in listed]
         findings.raise_any()
     return replace(study, vary=vary, solvers=solvers, draws=draws and list(dict.fromkeys(draws)) if listed else draws)
 
