@@ -82,6 +82,7 @@ TEXTS = {
         [LINK, DELAY * 1e6, POWER + 30, np.radians(PHASE), AZIMUTH, 90 - ELEVATION],
     ).encode("cp1252"),
     "a row of units": "link,delay,power,phase,azimuth,elevation\n,s,dB,deg,deg,deg\n" + table([]),
+    "a row of dashes": CSV.replace("\n", "\n-,-,-,-,-,-\n", 1),
     "other columns": table(
         ["kind", "aoa_azimuth_deg", "UE", "DelayNs", "path_loss_db", *NAMES[3:]],
         [["LOS"] * 4, PHASE, LINK, DELAY * 1e9, -POWER, PHASE, AZIMUTH, ELEVATION],
@@ -102,7 +103,7 @@ def test_tables_as_people_save_them_give_the_channel_of_the_definition(load, nam
 
 
 def test_lines_of_text_separate_links_and_keep_the_count_past_an_empty_one(load):
-    text = "".join(["Paths\n", *BARE[:2], "UE 2\nUE 3\n", *BARE[2:]])
+    text = "".join(["Delay and power of each link\n", *BARE[:2], "UE 2\nUE 3\n", *BARE[2:]])
     assert load(text, columns=NAMES[1:], link=2).scene.outbound[0] == EXPECTED
     with pytest.raises(InputError, match="no path for link 1, only 0, 2"):
         load(text, columns=NAMES[1:])
@@ -160,7 +161,7 @@ def test_nist_q_d_gains_the_carriers_phase_and_counts_from_the_zenith(load):
         (CSV.replace("44.5", "44,5"), {}, r"paths\.txt:4: this row has 7 cells"),
         (CSV.replace("44.5", "n/a"), {}, r"paths\.txt:4: 'n/a' under 'phase_deg'"),
         (CSV.replace("-70.125,10.5,20.25", "?,?,?"), {}, r"paths\.txt:2: '\?' under 'power_db'"),
-        (CSV.replace("44.5", "nan"), {}, "NaN"),
+        (CSV.replace("44.5", "nan"), {}, "gain of the link's path 0 .* NaN"),
         (CSV[:-15], {}, "cut short"),
         (table(delimiter=";").replace("44.5", "44,5"), {}, "with a decimal point"),
         (CSV, {"link": None}, "say which link"),

@@ -40,7 +40,12 @@ class Paths:
         self.delays, self.azimuths, self.elevations, self.distances = (
             frozen(np.broadcast_to(column, self.gains.shape), float) for column in columns
         )
-        require(np.isfinite(self.table[:-1]).all(), "a path holds NaN or infinity; remove it")
+        for name, column in zip(("gain", "delay", "azimuth", "elevation"), self.table, strict=False):
+            finite = np.isfinite(column)
+            require(
+                finite.all(),
+                f"the {name} of the link's path {np.append(finite, 0).argmin()} (from 0) is NaN or infinite; remove it",
+            )
         require(self.gains.any(), "no path carries any power; choose a link that has a path")
         require((np.abs(self.gains) < 1e30).all(), "a path's gain is above 1e30; check its unit")
         require((np.abs(self.delays) <= 10).all(), "a delay is above 10 s; check its unit")

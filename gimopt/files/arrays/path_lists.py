@@ -59,7 +59,7 @@ class PathList:
         text = clean(decode(data, self.path, Findings(), names_matter=False))
         require("\x00" not in text, "is neither text nor a .npy, .npz or MATLAB file; save the table as CSV")
         require(text.count("\n") <= MAX_PATHS, f"is above the limit of {MAX_PATHS:,} lines; split it")
-        if text.lstrip("[ \t\n").startswith("{"):
+        if text.lstrip("[ \t\n").startswith("{") or '"AODAZ":' in text:
             require(columns is None, "is NIST Q-D output, whose columns are known; remove `columns`", "columns")
             self._holds_carrier_phase = False
             return _qd_table(text)
@@ -185,6 +185,6 @@ def _json_objects(text: str) -> Iterator[tuple[int, Any]]:
                 value, position = decoder.raw_decode(text, position)
             except (ValueError, RecursionError) as error:
                 fault, at = getattr(error, "msg", "too deep or too long"), getattr(error, "lineno", line)
-                raise InputError(f"is not valid JSON ({fault}); is the file cut short?", str(at)) from None
+                raise InputError(f"is not valid JSON ({fault}); was it cut short or edited?", str(at)) from None
             yield from ((line, record) for record in (value if isinstance(value, list) else [value]))
         line += text.count("\n", start, position)

@@ -34,14 +34,15 @@ class TextTable:
     def __init__(self, text: str, columns: Names) -> None:
         self._lines = (text if text.isascii() else MINUS.sub("-", text)).split("\n")
         self._delimiter, self._start = self._first_row()
-        self._header = self._find_header()
-        self._width = len(_trimmed(self._cells(self._lines[self._start])))
-        require(
-            self._header or isinstance(columns, Sequence),
-            f"no header names its {self._width} columns; list them in order, as in `columns: [{EXAMPLE}]`",
-            "columns",
-        )
-        headings = self._header or [""] * max(self._width, self._listed_width(columns))
+        first = self._cells(self._lines[self._start])
+        self._width = len(_trimmed(first))
+        index, headings = self._find_header()
+        if isinstance(columns, Sequence) and len(headings) != len(columns):  # that was a title
+            headings = [""] * int(np.clip(len(columns), self._width, len(first)))
+        else:
+            cure = f"list them in order, as in `columns: [{EXAMPLE}]`"
+            require(headings, f"no header names its {self._width} columns; {cure}", "columns")
+            self._start = self._first_after(index)
         self._chosen, self._width = choose(renamed(headings, columns)), len(headings)
         self._has_links = any(column.quantity in ("link", "rx") for column in self._chosen.values())
         self._commas = self._has_decimal_commas()
@@ -56,10 +57,6 @@ class TextTable:
         except csv.Error:
             return [line]
 
-    def _listed_width(self, columns: Names) -> int:
-        """The last of the listed columns may be empty in the first row."""
-        return min(len(columns or ()), len(self._cells(self._lines[self._start])))
-
     def _first_row(self) -> tuple[str, int]:
         """The delimiter, and the index of the first line that it splits into numbers."""
         for index, line in enumerate(self._lines[:MAX_TITLE_LINES]):
@@ -73,23 +70,26 @@ class TextTable:
             f"holds no row of numbers in its first {MAX_TITLE_LINES} lines; a path is a row with the columns {EXAMPLE}"
         )
 
-    def _find_header(self) -> list[str]:
-        """The last line above the numbers that names columns, with the units from any line between."""
-        units: list[str] = []
-        for index in reversed(range(self._start)):
-            line = self._lines[index].lstrip(" ").lstrip("#%/")
-            if self._delimiter == " ":
-                line = re.sub(r"(?<=\w)\s+(?=[(\[])", "", line)  # "delay (ns)" is one heading
-            cells = _trimmed(self._cells(line))
-            if len(cells) < LEAST_COLUMNS:
-                continue
-            if sum(words(cell)[-1:] == words(cell) and bool(UNITS & {*words(cell)}) for cell in cells) >= LEAST_NUMBERS:
-                units = cells
-            elif sum(map(bool, map(meaning, cells))) >= 2 or len(cells) == len(self._cells(self._lines[self._start])):
-                units = units if len(units) == len(cells) or self._delimiter != " " else []
-                self._start = self._first_after(index)
-                return [f"{cell} {unit}" for cell, unit in zip(cells, [*units, *[""] * len(cells)], strict=False)]
-        return []
+    def _find_header(self) -> tuple[int, list[str]]:
+        """The index and cells of the line above the numbers that names most columns, with any units from below it."""
+        above = {index: self._headings(line) for index, line in enumerate(self._lines[: self._start])}
+        known = {index: sum(map(bool, map(meaning, cells))) for index, cells in above.items()}
+        fitting = [i for i, cells in above.items() if len(cells) >= (LEAST_COLUMNS if known[i] > 1 else self._width)]
+        if not fitting:
+            return self._start, []
+        index = max(reversed(fitting), key=known.__getitem__)
+        cells = above[index]
+        for units in (above[below] for below in range(index + 1, self._start)):
+            aligned = self._delimiter != " " or len(units) == len(cells)
+            if aligned and sum(" ".join(words(unit)) in UNITS for unit in units) >= LEAST_NUMBERS:
+                cells = [f"{cell} {unit}" for cell, unit in zip(cells, [*units, *[""] * len(cells)], strict=False)]
+        return index, cells
+
+    def _headings(self, line: str) -> list[str]:
+        line = line.lstrip(" ").lstrip("#%/")
+        if self._delimiter == " ":
+            line = re.sub(r"(?<=\w)\s+(?=[(\[])", "", line)  # "delay (ns)" is one heading
+        return _trimmed(self._cells(line))
 
     def _first_after(self, header: int) -> int:
         """A damaged first row must be reported as the others are, not taken for a title."""
@@ -180,7 +180,7 @@ class TextTable:
 
 
 def _with_comma(text: str) -> float:
-    if "." in text:  # beside decimal commas, a point may mark thousands
+    if "." in text and "e" not in text.lower():  # beside decimal commas, a point may mark thousands
         raise ValueError(text)
     return float(text.replace(",", "."))
 
