@@ -1,6 +1,9 @@
 import json
 import warnings
+from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given, settings
@@ -241,7 +244,9 @@ def test_examples_fit_the_schema_and_survive_being_written_back(load, path):
 
     problem = gimopt.load(path)
     text = settings_yaml(problem, problem.solver)
-    assert (load(text), load(text).solver) == (problem, problem.solver)
+    again = load(text)
+    assert (describe_problem(again), again.solver) == (describe_problem(problem), problem.solver)
+    assert np.array_equal(again.scene.outbound, problem.scene.outbound)
     for document in (yaml.safe_load(path.read_text()), yaml.safe_load(text)):
         jsonschema.validate(document, schema())
         with pytest.raises(jsonschema.ValidationError):
@@ -249,7 +254,19 @@ def test_examples_fit_the_schema_and_survive_being_written_back(load, path):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["default", "comm_only", "multiuser", "large", "wide_groups"])
+@pytest.mark.parametrize("name", ["default", "comm_only", "multiuser", "large", "wide_groups", "planar"])
 def test_the_examples_are_the_benchmark_problems(name):
     ours, theirs = (describe_problem(gimopt.load(root / "problems" / f"{name}.yaml")) for root in (ROOT, SHARED))
     assert ours == theirs
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.sampled_from([*"0159.,;:-+e_' []", "e9999", "e-9999", "GHz", "ps", "nan"]) | st.text(max_size=2), max_size=9
+    )
+)
+def test_any_text_gives_finite_numbers_or_a_complaint(pieces):
+    for parse in (quantities.quantity, quantities.whole, partial(quantities.grid, units=quantities.SECONDS)):
+        with suppress(ValueError):  # which the reader reports at its line
+            assert np.isfinite(np.array(parse("".join(pieces)), float)).all()

@@ -10,6 +10,7 @@ from gimopt.model.arrays import Array
 from gimopt.model.band import Band
 
 MAX_ANTENNAS = 16_384
+MAX_POSITIONS = 4096  # so that a result's problem file can list them
 MAX_DELAY_BITS = 24
 MAX_DELAY = 1e-3  # seconds
 
@@ -70,7 +71,7 @@ class AntennaArray:
             require(
                 self.spacing_wavelengths == 0.5, "positions fix the spacing; remove one of them", "spacing_wavelengths"
             )
-        _check_count(self.count)
+        _check_count(self.count, MAX_ANTENNAS)
         require_number(self.spacing_wavelengths, "spacing_wavelengths", 1e-3, 1e6)
         require_number(self.facing, "facing", -360, 360)
         if self.delays is not None:
@@ -116,11 +117,8 @@ class AntennaArray:
             )
 
 
-def _check_count(count: int) -> None:
-    require(
-        count <= MAX_ANTENNAS,
-        f"the array has {count:,} antennas, above the limit of {MAX_ANTENNAS:,}; make it smaller",
-    )
+def _check_count(count: int, limit: int) -> None:
+    require(count <= limit, f"the array has {count:,} antennas, above the limit of {limit:,}; make it smaller")
 
 
 def _points(positions: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
@@ -132,7 +130,7 @@ def _points(positions: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ..
         raise InputError(cure, "positions") from None
     require(points.dtype.kind in "iuf", cure, "positions")
     require(points.ndim == 2 and points.shape[1] == 3 and len(points), f"{cure}, not shape {points.shape}", "positions")
-    _check_count(len(points))
+    _check_count(len(points), MAX_POSITIONS)
     require((np.abs(points) <= 1e6).all(), "positions must be finite, and within 1000 km of the centre", "positions")
     require(len(np.unique(points, axis=0)) == len(points), "two antennas share a position; move one", "positions")
     return tuple(map(tuple, points.astype(float).tolist()))
