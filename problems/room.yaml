@@ -10,4 +10,4 @@ targets:
   - channel: {paths: channels/room.csv, link: 2}
 gim: {group_size: 4, active: 2, patterns: 4, modulation: qpsk}
 noise: {ebn0_db: 10}
-objective: {weight: 0.5}
+objective: {weight: 1, at_least: {eta_s: 0.1}}
