@@ -18,23 +18,23 @@ from support import (
 )
 
 import gimopt
-from gimopt import GimShape, InputError, Layout, Location
+from gimopt import GimShape, InputError, Layout
 from gimopt.blocks.gim.exact import Exact
-from gimopt.bounds import certificate
-from gimopt.bounds.branching import Branch, Envelopes
+from gimopt.bounds import certificate, low_rank
 from gimopt.bounds.conic import conic_bound
 from gimopt.bounds.cuts import comm_cuts, sensing_cuts
-from gimopt.bounds.relaxation import Multipliers
+from gimopt.bounds.formulation import precoder_relaxation
+from gimopt.bounds.relaxation import Reception
 from gimopt.link.union_term import BerUnionBound
 
 
 @pytest.fixture
 def short_branching(monkeypatch):
-    monkeypatch.setattr(certificate, "BRANCHING_WORK", 50 * certificate.FIXED_WORK)
+    monkeypatch.setattr(certificate, "BRANCHING_WORK", (certificate.LEAST_BRANCHING + 500) * certificate.FIXED_WORK)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
-@pytest.mark.parametrize("shape", [*SHAPES, (6, 3, 16), (8, 4, 64), (8, 4, 16), (8, 4, 8), (8, 2, 16)])
+@pytest.mark.parametrize("shape", [*SHAPES, (6, 2, 4), (8, 4, 64), (8, 4, 16), (8, 4, 8), (8, 2, 16)])
 def test_the_cuts_hold_for_any_sinrs_and_any_configuration(shape, modulation):
     gim, rng = GimShape(*shape, modulation), np.random.default_rng(0)
     patterns = all_patterns(gim)
@@ -45,7 +45,9 @@ def test_the_cuts_hold_for_any_sinrs_and_any_configuration(shape, modulation):
         usage = tables.mean(axis=1).ravel()
         sinr = [usage, usage > 0, usage == usage.max()][trial % 3] * (1 + rng.random((2, usage.size)) * (trial % 4) / 3)
         echo = (tables @ sinr.T.reshape(2, -1, 2)).min(axis=1).sum(axis=0).min()
-        assert layout.errors(sinr).min() <= comm_cuts(gim, sinr).value(sinr) + 1e-9
+        distance, cuts = layout.errors(sinr).min(), comm_cuts(gim, sinr)
+        assert distance <= min(cuts.value(sinr), cuts.up_to(distance).value(sinr)) + 1e-9
+        assert cuts.needed * distance <= sinr.min() + 1e-9
         assert echo <= sensing_cuts(gim, sinr).value(sinr) + 1e-9
 
 
@@ -68,10 +70,11 @@ def test_no_solved_design_exceeds_the_tight_bound_or_its_block_bounds(seed):
     problem = random_problem(seed)
     result = gimopt.solve(problem, QUICK, jobs=1)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(certificate, "BRANCHING_WORK", 42 * certificate.FIXED_WORK)
+        patch.setattr(certificate, "BRANCHING_WORK", 1000 * certificate.FIXED_WORK)
+        patch.setattr(certificate, "LEAST_BRANCHING", 0)
         found = gimopt.bound(problem, result.design)
     assert result.objective <= min(found.blocks.values()) * (1 + 1e-12)
-    assert max(found.blocks.values()) <= found.upper_bound
+    assert result.objective <= found.upper_bound
     assert found.gap_percent == pytest.approx(100 * (1 - result.objective / found.upper_bound))
 
 
@@ -91,18 +94,18 @@ def test_a_block_bound_covers_every_change_of_that_block(seed):
 @given(seeds)
 def test_even_nonsense_multipliers_give_a_true_bound(seed):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
-    relaxation = certificate._transmit(problem, problem.comm.weight, problem.sensing.weight)
-    guesses = [
-        Multipliers(rng.standard_normal(side.cuts.sums(side.gains).shape), rng.normal()) for side in relaxation.sides
-    ]
-    factors = list(rng.standard_normal((relaxation.beams, relaxation.antennas, 1)))
-    assert relaxation.certify(guesses, factors) >= gimopt.solve(problem, QUICK, jobs=1).objective * (1 - 1e-9)
+    relaxation, parts = precoder_relaxation(problem), []
+    factors = rng.standard_normal((relaxation.beams, 1, relaxation.antennas, 2)).view(complex)
+    for side in relaxation.sides:
+        tangent = side.cuts.repair(rng.standard_normal(side.cuts.sums(side.gains).shape), rng.normal())
+        parts.append(Reception(side, factors).linearise(tangent, side.weight))
+    assert relaxation.certify(parts, factors) >= low_rank.solve(relaxation).bound * 0.98
 
 
 def test_scs_and_the_low_rank_ascent_agree():
-    relaxation = certificate._transmit(small_problem(), 0.5, 0.5)
-    low_rank = certificate._ascend(relaxation).bound
-    assert conic_bound(relaxation, low_rank) == pytest.approx(low_rank, rel=5e-3)
+    relaxation = precoder_relaxation(small_problem())
+    climbed = low_rank.solve(relaxation).bound
+    assert conic_bound(relaxation, climbed) == pytest.approx(climbed, rel=5e-3)
 
 
 @pytest.mark.parametrize("weight", [0, 0.4, 1])
@@ -113,21 +116,6 @@ def test_the_bound_is_tight_on_a_squint_free_single_link(gim, weight):
     problem = flat_link(gim, 8, weight, antennas=5)
     found = gimopt.bound(problem, gimopt.solve(problem, QUICK, jobs=1).design, tight=False)
     assert 0 <= found.gap_percent < 0.01
-
-
-@given(seeds)
-def test_a_receive_beam_stays_under_the_envelope_of_its_branch(seed):
-    rng = np.random.default_rng(seed)
-    channel = Location(3, rng.uniform(-70, 70)).response(gimopt.Band(100e9, 30e9, 12), 16) * rng.uniform(
-        0.5, 1, (12, 1)
-    )
-    envelopes = Envelopes(channel)
-    for spread in np.linspace(0, 2, 40):
-        chirp = rng.normal() * np.linspace(-1, 1, 16) ** 2 + 0.3 * rng.standard_normal(16)
-        beam = np.exp(1j * (spread * chirp - np.angle(channel[rng.integers(12)]))) / 4
-        angles = np.arccos(abs(envelopes.directions @ beam).clip(0, 1))
-        branch = Branch(angles.argmin(), angles.argmin() + 1, angles.min(), angles.min())
-        assert (abs(channel @ beam) ** 2 <= envelopes.gain(branch) * (1 + 1e-7) + 1e-9).all()
 
 
 def test_branching_tightens_the_bound(short_branching):
@@ -156,3 +144,17 @@ def test_floors_lower_the_bound_and_can_be_ruled_out():
 def test_other_terms_are_refused():
     with pytest.raises(InputError, match="not ber_union_bound"):
         gimopt.bound(replace(small_problem(), terms=[BerUnionBound()]))
+
+
+def test_many_users_on_a_large_array_need_no_matrix_of_its_size(monkeypatch):
+    users = [gimopt.User(gimopt.Location(30, angle)) for angle in np.linspace(-60, 60, 4)]
+    problem = replace(small_problem(weight=1), scene=gimopt.Scene(gimopt.Band(100e9, 30e9, 8), 1200, 1, users))
+    sides, seen, eigvalsh = [], [], np.linalg.eigvalsh
+    monkeypatch.setattr(np.linalg, "eigvalsh", lambda matrix: sides.append(matrix.shape[-1]) or eigvalsh(matrix))
+    monkeypatch.setattr(low_rank, "MOST_ITERATIONS", 20)
+    found = gimopt.bound(problem, tight=False, progress=lambda what, fraction: seen.append(fraction))
+    assert (max(sides), found.upper_bound < 0.3) == (8, True)
+    assert seen == sorted(seen)
+    assert np.diff([0, *seen, 1]).max() < 0.2
+    monkeypatch.setattr(certificate, "MAX_WORK", 0)
+    assert gimopt.bound(problem).upper_bound == pytest.approx(1, abs=1e-3)

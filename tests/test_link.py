@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from gimopt.link.sensing import SensingBudget, auc_curve
 from gimopt.link.union import union_bound
 from gimopt.link.union_term import BerUnionBound
 from gimopt.link.waveform import Waveform
+from gimopt.study.comparison import Scheme
 
 OFDM, OFDM_IM, MO_IM, LC_GIM, S_IM = BASELINES
 
@@ -246,3 +248,19 @@ def test_each_baseline_pays_for_its_own_energy():
     )
     assert whole.theory == pytest.approx(split.theory) == pytest.approx(superposed.theory)
     assert superposed.auc == pytest.approx(superposed.theory, abs=0.01)
+
+
+@pytest.mark.parametrize(("target", "expected"), [(1e-3, 6), (1e-4, 8), (10**-1.25, 1), (0.2, None), (1e-7, None)])
+def test_the_required_eb_n0_is_the_first_crossing_in_the_logarithm(target, expected):
+    rates = {0: 1e-1, 4: 1e-2, 8: 1e-4, 10: 2e-3, 14: 1e-6}
+    curve = SimpleNamespace(ber=[SimpleNamespace(ebn0_db=db, ber=ber) for db, ber in rates.items()])
+    assert Scheme.required_ebn0_db(curve, target) == pytest.approx(expected)
+
+
+def test_progress_rises_within_each_point():
+    problem, seen = small_problem(), []
+    settings = {"min_errors": 10**9, "max_bits": 600_000, "progress": lambda *step: seen.append(step)}
+    gimopt.simulate(problem, random_design(problem), [0], **settings)
+    names, fractions = zip(*seen, strict=True)
+    assert min(names.count("BER at 0 dB"), names.count("sensing")) > 3
+    assert (fractions[0], fractions[-1], list(fractions)) == (0, 1, sorted(fractions))

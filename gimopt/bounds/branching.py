@@ -1,98 +1,178 @@
-"""Tightens the bound by branching on where one receive beam peaks, and how high.
-
-A beam that comes near one subcarrier's response is far from those that differ from it. So each branch has
-an envelope on the receive gain that is lower than full gain everywhere, and the worst branch is the bound.
-"""
+"""Branch and bound on the two things that the relaxation cannot see: interference, and one beam's squint on receive."""
 
 import heapq
 import itertools
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from gimopt.bounds.low_rank import Ascent, ascend
-from gimopt.bounds.relaxation import Relaxation, peak_gains
-from gimopt.model.arrays import Array, power
+from gimopt.bounds.cuts import Cuts
+from gimopt.bounds.envelopes import Branch, Envelopes
+from gimopt.bounds.low_rank import Ascent, Tick, ascend
+from gimopt.bounds.relaxation import Reception, Relaxation, Side
+from gimopt.model.arrays import Array
 
-ITERATIONS, SHARPNESS = 100, 300.0
-# Multipliers to try on "the peak is this high", and on "the next subcarrier is no higher".
-HEIGHT_PRICES = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0])
-SLOPE_PRICES = np.array([0.25, 0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 5.0])
-MAX_SHAPED_SUBCARRIERS = 128
-
-
-class Branch(NamedTuple):
-    """The beam's least angle to any subcarrier's response is in [near, far], at one of first..last-1."""
-
-    first: int
-    last: int
-    near: float
-    far: float
+# L-BFGS iterations and sharpness, by effort. A soft minimum gives a good dual long before a sharp one has converged.
+EFFORTS = ((40, 30.0), (60, 80.0), (100, 200.0), (200, 300.0))
+# As shares of the bound: what an axis must promise to be branched on, and what is too little to go on for.
+LEAST_PROMISE, CONVERGED = 0.015, 5e-4
 
 
-class Envelopes:
-    """Upper limits on `abs(channel @ r) ** 2` for `channel` (M, N_r) and an analog beam r, branch by branch."""
+class Axis(Protocol):
+    """A property of a design, whose range can be cut into parts that each have a tighter relaxation.
 
-    def __init__(self, channel: Array) -> None:
-        self.energy, self.peak = power(channel).sum(axis=1), peak_gains(channel[None])[0]
-        self.directions = channel / np.sqrt(np.maximum(self.energy, 1e-300))[:, None]
-        self.angles = np.arccos(np.abs(self.directions @ self.directions.conj().T).clip(0, 1))
-        shaped = 1 < len(channel) <= MAX_SHAPED_SUBCARRIERS
-        self._shapes = np.array([self._shape(top) for top in range(len(channel))]) if shaped else None
+    A split gains about `trust` times what narrowing a part to its `point` does.
+    """
 
-    def gain(self, branch: Branch) -> Array:
-        """(M,). The first limit is the triangle inequality for angles between lines."""
-        tops = slice(branch.first, branch.last)
-        shares = np.cos(np.maximum(self.angles[tops] - branch.far - 1e-7, branch.near)) ** 2
-        if self._shapes is not None:
-            shares = np.minimum(shares, (self._shapes[tops] - HEIGHT_PRICES * np.cos(branch.far) ** 2).min(axis=2))
-        return np.minimum(self.peak, self.energy * shares.max(axis=0).clip(0))
+    trust: ClassVar[float]
 
-    def split(self, branch: Branch) -> tuple[Branch, Branch]:
-        """Two branches that cover this one, halved where it is wider."""
-        first, last, near, far = branch
-        if last - first > 1 and self.angles[first, first:last].max() > 0.6 * (far - near):
-            return branch._replace(last=(first + last) // 2), branch._replace(first=(first + last) // 2)
-        return branch._replace(far=(near + far) / 2), branch._replace(near=(near + far) / 2)
+    @property
+    def whole(self) -> Any:
+        """The part that holds every design."""
 
-    def _shape(self, top: int) -> Array:
-        """(M, prices): for each height price a, a bound on `x_m + a x_top`, where x is a share of full gain.
+    def narrow(self, relaxation: Relaxation, part: Any) -> Relaxation:
+        """A relaxation that holds for the designs in `part`."""
 
-        The triangle inequality lets a beam lean towards every subcarrier at once. But the neighbour of the
-        top is no higher, so `x_m + a x_top + b (x_top - x_next)` is an upper limit too, for any b >= 0.
-        That is a quadratic form on the span of three responses, so at most its largest eigenvalue.
-        """
-        others = np.arange(len(self.directions))
-        following = top + np.sign(others - top)
-        spans = np.stack(np.broadcast_arrays(self.directions, self.directions[top], self.directions[following]), axis=2)
-        axes = np.asarray(np.linalg.qr(spans, mode="r"))
-        own, peak, neighbour = np.einsum("mik,mjk->kmij", axes, axes.conj())[:, :, None, None]
-        slopes = (peak - neighbour) / np.maximum(self.angles[top, following], 1e-3)[:, None, None, None, None]
-        forms = own + HEIGHT_PRICES[:, None, None, None] * peak + SLOPE_PRICES[:, None, None] * slopes
-        return np.linalg.eigvalsh(forms)[..., -1].min(axis=2).clip(0) + 1e-9
+    def split(self, part: Any) -> tuple[Any, Any]:
+        """Two parts that cover this one."""
+
+    def point(self, relaxation: Relaxation, part: Any, factors: Array) -> Any:
+        """A part of no width within `part`, which shows what splitting could gain at these factors."""
 
 
-def tighten(
-    relaxation: Relaxation, root: Ascent, inbound: Array, solves: int, progress: Callable[[float], None]
-) -> float:
-    """A bound of at most `root.bound`. The relaxation's last side is sensing, at full gain on `inbound`."""
-    *others, sensing = relaxation.sides
-    target = int(root.guesses[-1].sums.sum(axis=(1, 2)).argmax())
-    envelopes = Envelopes(inbound[target])
+@dataclass(frozen=True)
+class Level:
+    """The users' distance `D_c`, which is at most `ceiling`. Side `index` holds it."""
 
-    def narrowed(branch: Branch) -> Relaxation:
-        gains = sensing.gains.copy()
-        gains[target] *= envelopes.gain(branch) / np.maximum(envelopes.peak, 1e-300)
-        return replace(relaxation, sides=[*others, replace(sensing, gains=gains)])
+    trust: ClassVar[float] = 1.0
 
-    order = itertools.count()
-    queue = [(-root.bound, next(order), Branch(0, inbound.shape[1], 0.0, np.pi / 2), root)]
-    for done in range(0, solves, 2):
-        progress(done / solves)
-        negated, _, branch, parent = heapq.heappop(queue)
-        for child in envelopes.split(branch):
-            ascent = ascend(narrowed(child), root.bound, ITERATIONS, parent.factors, [SHARPNESS])
-            heapq.heappush(queue, (max(-ascent.bound, negated), next(order), child, ascent))
-    return -queue[0][0]
+    index: int
+    ceiling: float
+
+    @property
+    def whole(self) -> tuple[float, float]:
+        return 0.0, self.ceiling
+
+    def narrow(self, relaxation: Relaxation, part: tuple[float, float]) -> Relaxation:
+        side = at_level(relaxation.sides[self.index], *part, interference=relaxation.units == 1 < relaxation.beams)
+        assert isinstance(side.cuts, Cuts)
+        return relaxation.with_side(self.index, replace(side, cuts=replace(side.cuts, ceiling=part[1])))
+
+    def split(self, part: tuple[float, float]) -> tuple[Any, Any]:
+        low, high = part
+        return (low, (low + high) / 2), ((low + high) / 2, high)
+
+    def point(self, relaxation: Relaxation, part: tuple[float, float], factors: Array) -> tuple[float, float]:
+        side = relaxation.sides[self.index]
+        level = max(side.cuts.value(Reception(side, factors).sinr), 1e-9 * part[1])
+        return level, level
+
+
+def at_level(side: Side, low: float, high: float, interference: bool) -> Side:
+    """The side for a distance of at least `low`, which counts up to `high`.
+
+    An SINR `g = S / (1 + I)` that is at least `g0` obeys `g = S - g I <= S - g0 I`, which is linear in the beams.
+    """
+    assert isinstance(side.cuts, Cuts)
+    return replace(side, cuts=side.cuts.up_to(high), leak=interference * low * side.cuts.needed * (1 - 1e-4))
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Where one receive beam peaks, and how high. `rows` pairs each side that hears it with its row there."""
+
+    trust: ClassVar[float] = 0.25
+
+    envelopes: Envelopes
+    rows: list[tuple[int, int]]
+
+    @property
+    def whole(self) -> Branch:
+        return Branch(0, len(self.envelopes.peak), 0.0, np.pi / 2)
+
+    def narrow(self, relaxation: Relaxation, part: Branch) -> Relaxation:
+        shares = self.envelopes.gain(part) / np.maximum(self.envelopes.peak, 1e-300)
+        for index, row in self.rows:
+            gains = relaxation.sides[index].gains.copy()
+            gains[row] *= shares
+            relaxation = relaxation.with_side(index, replace(relaxation.sides[index], gains=gains))
+        return relaxation
+
+    def split(self, part: Branch) -> tuple[Branch, Branch]:
+        return self.envelopes.split(part)
+
+    def point(self, relaxation: Relaxation, part: Branch, factors: Array) -> Branch:
+        top, angle = (part.first + part.last) // 2, (part.near + part.far) / 2
+        return Branch(top, top + 1, angle, angle)
+
+
+class Node(NamedTuple):
+    """A branch: a part of each axis, and the factors found with this `effort`. The highest bound sorts first."""
+
+    negated_bound: float
+    order: int
+    parts: list[Any]
+    factors: Array
+    effort: int
+
+
+def tighten(relaxation: Relaxation, root: Ascent, axes: list[Axis], iterations: int, tick: Tick) -> float:
+    """A bound of at most `root.bound`: the worst branch's, which is worked on until the `iterations` are spent."""
+    order, scale = itertools.count(), root.bound
+    shares = [axis.trust * _lasting(relaxation, root, axis) for axis in axes]
+    axes, shares = list(itertools.compress(axes, shares)), [share for share in shares if share]
+
+    def narrowed(parts: list[Any]) -> Relaxation:
+        result = relaxation
+        for axis, part in zip(axes, parts, strict=True):
+            result = axis.narrow(result, part)
+        return result
+
+    queue, spent = [Node(-scale, next(order), [axis.whole for axis in axes], root.factors, 0)], 0
+    while axes and spent < iterations and queue[0].negated_bound < 0:
+        tick(spent / iterations)
+        node, here = queue[0], narrowed(queue[0].parts)
+        value, gains = _value(here, node.factors, scale), []
+        for index, axis in enumerate(axes):
+            point = _with(node.parts, index, axis.point(here, node.parts[index], node.factors))
+            gains.append(shares[index] * (value - _value(narrowed(point), node.factors, scale)))
+        # Most of the distance from value to bound is the value's own error.
+        index, unsolved = int(np.argmax(gains)), (-node.negated_bound - value) / 5
+        if max(unsolved, gains[index]) < CONVERGED * scale:
+            break
+        if unsolved > gains[index] and node.effort + 1 < len(EFFORTS):
+            children, effort = [node.parts], node.effort + 1
+        else:
+            children = [_with(node.parts, index, half) for half in axes[index].split(node.parts[index])]
+            effort = max(node.effort - 1, 0)
+        heapq.heappop(queue)
+        for parts in children:
+            steps, sharpness = EFFORTS[effort]
+            bound, factors = ascend(narrowed(parts), scale, steps, node.factors, [sharpness])
+            heapq.heappush(queue, Node(max(-bound, node.negated_bound), next(order), parts, factors, effort))
+            spent += steps
+    return -queue[0].negated_bound
+
+
+def _lasting(relaxation: Relaxation, root: Ascent, axis: Axis) -> float:
+    """The share of the gain from narrowing the axis that is left once the beams have adapted; 0 if little is."""
+    probe = axis.narrow(relaxation, axis.point(relaxation, axis.whole, root.factors))
+    steps, sharpness = EFFORTS[-1]
+    adapted = ascend(probe, root.bound, steps, root.factors, [sharpness]).factors
+    value = _value(relaxation, root.factors, root.bound)
+    before, after = (value - _value(probe, factors, root.bound) for factors in (root.factors, adapted))
+    return after / max(before, after) if after > LEAST_PROMISE * root.bound else 0.0
+
+
+def _with(parts: list[Any], index: int, part: Any) -> list[Any]:
+    return [*parts[:index], part, *parts[index + 1 :]]
+
+
+def _value(relaxation: Relaxation, factors: Array, scale: float) -> float:
+    """The objective at these factors, less a rough price for each floor that they miss."""
+    total = 0.0
+    for side in relaxation.sides:
+        value = side.cuts.value(Reception(side, factors).sinr) / side.unit
+        total += side.weight * value + (scale * min(value / side.floor - 1, 0) if side.floor else 0)
+    return total

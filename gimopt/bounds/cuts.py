@@ -1,28 +1,40 @@
 """Linear inequalities between the SINRs and the two distances, which hold for every grouping."""
 
 import math
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from gimopt.bounds.relaxation import Tangent
 from gimopt.model.activation import all_sets
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 from gimopt.model.shape import GimShape
+from gimopt.problem.smoothing import decay, soft_min_slopes
+
+MAX_DENSE_SUBCARRIERS = 128
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """A concave bound on a distance: `min(ceiling, min over links of sum_j min_q rows[q, j] @ sinr)`.
+    """A concave bound on a distance: `min(ceiling, min over links of sum_j min_q rows[q, j] @ min(sinr, clip))`.
 
-    `rows` is (Q * `summed`, M), dense or sparse and never negative, with j running fastest.
+    `rows` is (Q * `summed`, M), dense or sparse and never negative, with j running fastest. To reach a distance D,
+    each subcarrier that the rows read must have an SINR of `needed * D`, and none has a use for more than `useful * D`.
     """
 
     rows: Any
     summed: int
     ceiling: float
+    needed: float = 0.0
+    useful: float = math.inf
+    clip: float = math.inf
+
+    def up_to(self, distance: float) -> "Cuts":
+        """Cuts that hold for the lesser of the true distance and this one."""
+        return replace(self, clip=self.useful * distance) if self.useful < math.inf else self
 
     def sums(self, sinr: Array) -> Array:
         """(K, Q, summed) from `sinr` (K, M)."""
@@ -30,25 +42,65 @@ class Cuts:
 
     def value(self, sinr: Array) -> float:
         """The bound at `sinr` (K, M)."""
-        return min(self.ceiling, float(self.sums(sinr).min(axis=1).sum(axis=1).min()))
+        return min(self.ceiling, float(self.sums(np.minimum(sinr, self.clip)).min(axis=1).sum(axis=1).min()))
+
+    def soften(self, sinr: Array, sharpness: float) -> tuple[float, Tangent]:
+        """`value` with soft minima, and the tangent that has their weights."""
+        passed = None
+        if self.clip < math.inf:
+            excess = sharpness / self.useful * (sinr - self.clip)
+            rounding = np.log1p(decay(-np.abs(excess)))
+            sinr = np.minimum(sinr, self.clip) - rounding * (self.useful / sharpness)
+            passed = decay(-np.maximum(excess, 0) - rounding)
+        inner, sums = sharpness * self.summed, self.sums(sinr)
+        least = sums.min(axis=1, keepdims=True)
+        weights = decay(inner * (least - sums))
+        totals = weights.sum(axis=1, keepdims=True)
+        links = (least - np.log(totals) / inner).sum(axis=(1, 2))
+        value, shares = soft_min_slopes(np.append(links, self.ceiling), sharpness)
+        slopes, offset = self._mix(weights / totals, shares)
+        if passed is not None:
+            slopes, offset = slopes * passed, offset + self.clip * float(np.vdot(slopes, 1 - passed))
+        return value, Tangent(slopes, offset)
+
+    def repair(self, weights: Array, on_ceiling: float) -> Tangent:
+        """A tangent from any guess at the `weights` (K, Q, summed) of the sums, and at that of the ceiling."""
+        weights = np.nan_to_num(weights, posinf=0).clip(0) + 1e-300
+        totals = weights.sum(axis=1, keepdims=True)
+        shares = np.append(totals.mean(axis=(1, 2)), np.nan_to_num(on_ceiling, posinf=0).clip(0))
+        return self._mix(weights / totals, shares / shares.sum())
+
+    def _mix(self, weights: Array, shares: Array) -> Tangent:
+        """A minimum is at most any convex combination: `weights` over q, and `shares` over links and the ceiling."""
+        flat = (weights * shares[:-1, None, None]).reshape(len(weights), -1)
+        return Tangent((self._transposed @ flat.T).T, float(shares[-1]) * self.ceiling)
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.rows.T
 
 
 def comm_cuts(shape: GimShape, peaks: Array, layout: Layout | None = None) -> Cuts:
     """Cuts on `D_c` for SINRs of at most `peaks` (K_c, M): under any GIM configuration, or under `layout`."""
     from scipy import sparse
 
-    if layout:
-        return Cuts(layout.errors.matrix, 1, float(layout.errors(peaks).min()))
     subcarriers, points = peaks.shape[1], shape.constellation
+    each = 1 / points.least_distance
+    if layout:
+        return Cuts(layout.errors.matrix, 1, float(layout.errors(peaks).min()), each)
     groups, used = subcarriers // shape.group_size, fewest_used(shape)
     cost, always_paired = least_total(shape)
-    rows = np.full((1, subcarriers), 1 / (groups * cost))
-    if used == shape.group_size:
-        rows = sparse.vstack([rows, points.least_distance * sparse.eye_array(subcarriers)], format="csr")
     ceiling = points.least_distance * np.sort(peaks.min(axis=0))[-groups * used]
     if always_paired:
         ceiling = min(ceiling, 2 * points.least_energy * peaks.max(axis=1).min())
-    return Cuts(rows, 1, float(ceiling))
+    rows = np.full((1, subcarriers), 1 / (groups * cost))
+    # In an index error, a subcarrier's neighbour brings at least its own share.
+    useful = 1 / points.least_energy - each if shape.index_errors_bind else each
+    if used < shape.group_size:
+        return Cuts(rows, 1, float(ceiling), 0.0, useful).up_to(ceiling)
+    rows = sparse.vstack([rows, points.least_distance * sparse.eye_array(subcarriers)], format="csr")
+    rows = rows.toarray() if subcarriers <= MAX_DENSE_SUBCARRIERS else rows
+    return Cuts(rows, 1, float(ceiling), each, useful if shape.index_errors_bind else math.inf).up_to(ceiling)
 
 
 def sensing_cuts(shape: GimShape, peaks: Array, layout: Layout | None = None) -> Cuts:

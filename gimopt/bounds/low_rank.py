@@ -1,85 +1,98 @@
 """Solves the relaxation in thin factors, `X = V V^H / N`, by smoothing and L-BFGS.
 
-It is far cheaper than a conic solver. The soft minimum's weights are its guess at the dual, and since
+It is far cheaper than a conic solver. The smoothed objective's gradient is its guess at the dual, and since
 `Relaxation.certify` has the last word, stopping early or at a poor point only loosens the bound.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gimopt.bounds.relaxation import Multipliers, Relaxation, Side, unit_rows
-from gimopt.model.arrays import Array, power
-from gimopt.problem.smoothing import decay, soft_min_slopes
+from gimopt.bounds.dual import unit_rows
+from gimopt.bounds.relaxation import Linearised, Reception, Relaxation
+from gimopt.model.arrays import Array
 
 RANK = 5
-SHARPNESS = (30.0, 200.0, 1500.0)
+SHARPNESS = (30.0, 100.0, 400.0)
+# Counts of work, unlike seconds, give the same bound on every run.
+STAGE_WORK, LEAST_ITERATIONS, MOST_ITERATIONS = 6e8, 20, 300
+
+Tick = Callable[[float], None]
 
 
 class Ascent(NamedTuple):
-    """A certified `bound`, the `factors` (beams, N, rank) and `guesses` behind it, and each side's ratio there."""
+    """A certified `bound`, and the `factors` (beams, D, N/D, rank) behind it."""
 
     bound: float
     factors: Array
-    guesses: list[Multipliers]
-    ratios: list[float]
+
+
+def solve(relaxation: Relaxation, tick: Tick = lambda fraction: None) -> Ascent:
+    """The relaxation's bound, from a cold start."""
+    size, ceiling = relaxation.antennas // relaxation.units, relaxation.ceiling
+    # The start only moves the bound in its last digits, and a fixed one makes those repeatable.
+    shape = (relaxation.beams, relaxation.units, size, 2 * min(RANK, size))
+    start = unit_rows(np.random.default_rng(0).standard_normal(shape).view(complex))
+    if ceiling < 0:
+        return Ascent(ceiling, start)
+    iterations = int(np.clip(STAGE_WORK / relaxation.work, LEAST_ITERATIONS, MOST_ITERATIONS))
+    rough = ascend(relaxation, ceiling / 10 or 1.0, iterations // 4, start, (10.0,), lambda done: tick(done / 8))
+    scale = min(rough.bound, ceiling)
+    if scale < 0:
+        return rough
+    found = ascend(
+        relaxation, scale or 1.0, iterations, rough.factors, SHARPNESS, lambda done: tick((1 + 7 * done) / 8)
+    )
+    return found._replace(bound=min(found.bound, scale))
 
 
 def ascend(
     relaxation: Relaxation,
     scale: float,
     iterations: int,
-    start: Array | np.random.Generator,
-    sharpness: Sequence[float] = SHARPNESS,
+    factors: Array,
+    stages: Sequence[float],
+    tick: Tick = lambda fraction: None,
 ) -> Ascent:
-    """Climb from the factors `start`, or from random ones. `scale` is the value's rough size."""
+    """Climb from `factors`, at each sharpness of `stages` in turn. `scale` is the value's rough size."""
     from scipy.optimize import minimize
 
-    shape = (relaxation.beams, relaxation.antennas, min(RANK, relaxation.antennas))
-    point = start.standard_normal((*shape, 2)) if isinstance(start, np.random.Generator) else start.view(float)
-    ascents = []
-    for mu in np.divide(sharpness, scale):
+    ascents: list[Ascent] = []
+    shape, steps = factors.shape, 0
 
-        def cost(flat: Array, mu: float = mu) -> tuple[float, Array]:
-            raw = flat.view(complex).reshape(shape)
-            factors = unit_rows(raw)
-            value, gradient, _, _ = _smoothed(relaxation, factors, mu)
-            gradient -= (gradient * factors.conj()).real.sum(axis=2, keepdims=True) * factors
-            gradient /= np.linalg.norm(raw, axis=2, keepdims=True)
-            return -mu * value, -mu * gradient.view(float).ravel()
+    def cost(flat: Array, sharpness: float) -> tuple[float, Array]:
+        nonlocal steps
+        steps += 1
+        tick((len(ascents) + min(steps / iterations, 1) / 2) / len(stages))
+        raw = flat.view(complex).reshape(shape)
+        lengths = np.maximum(np.linalg.norm(raw, axis=-1, keepdims=True), 1e-150)
+        point = raw / lengths
+        value, receptions, parts = smoothed(relaxation, point, scale, sharpness)
+        gradient = sum(heard.pull_back(part.weights) for heard, part in zip(receptions, parts, strict=True))
+        gradient = (gradient - (gradient * point.conj()).real.sum(axis=-1, keepdims=True) * point) / lengths
+        return -sharpness / scale * value, -sharpness / scale * gradient.ravel().view(float)
 
-        options = {"maxiter": iterations, "ftol": 1e-11, "gtol": 1e-7}
-        found = minimize(cost, point.ravel(), jac=True, method="L-BFGS-B", options=options)
+    for sharpness in stages:
+        steps, options = 0, {"maxiter": iterations, "ftol": 1e-11, "gtol": 1e-7}
+        found = minimize(cost, factors.ravel().view(float), (sharpness,), "L-BFGS-B", jac=True, options=options)
         factors = unit_rows(found.x.view(complex).reshape(shape))
-        point, (_, _, guesses, ratios) = factors.view(float), _smoothed(relaxation, factors, mu)
-        ascents.append(Ascent(relaxation.certify(guesses, list(factors)), factors, guesses, ratios))
+        parts = smoothed(relaxation, factors, scale, sharpness)[2]
+        bound = relaxation.certify(parts, factors, lambda done: tick((len(ascents) + (1 + done) / 2) / len(stages)))
+        ascents.append(Ascent(bound, factors))
     return min(ascents, key=lambda ascent: ascent.bound)
 
 
-def _smoothed(relaxation: Relaxation, factors: Array, mu: float) -> tuple[float, Array, list[Multipliers], list[float]]:
-    beams, antennas, rank = factors.shape
-    total, gradient, guesses, ratios = 0.0, np.zeros_like(factors), [], []
+def smoothed(
+    relaxation: Relaxation, factors: Array, scale: float, sharpness: float
+) -> tuple[float, list[Reception], list[Linearised]]:
+    """The objective with soft minima, less a quadratic penalty whose slope is each floor's Lagrange multiplier."""
+    total, receptions, parts = 0.0, [], []
     for side in relaxation.sides:
-        heard = factors.transpose(1, 0, 2).reshape(antennas, -1) if side.shared else factors
-        fields = side.channels @ heard
-        value, guess = _soft_side(side, side.gains * power(fields).sum(axis=2) / antennas, mu)
-        slopes = (side.cuts.rows.T @ guess.sums.reshape(len(fields), -1).T).T * side.gains
-        pull = (side.channels.mT @ (slopes[..., None] * fields.conj())).conj() * (
-            2 * side.weight / side.unit / antennas
-        )
-        gradient += pull.sum(axis=0).reshape(antennas, beams, rank).transpose(1, 0, 2) if side.shared else pull
-        total += side.weight * value / side.unit
-        guesses.append(guess)
-        ratios.append(value / side.unit)
-    return total, gradient, guesses, ratios
-
-
-def _soft_side(side: Side, sinr: Array, mu: float) -> tuple[float, Multipliers]:
-    sharpness, sums = mu * side.weight / side.unit, side.cuts.sums(sinr)
-    inner, least = sharpness * side.cuts.summed, sums.min(axis=1, keepdims=True)
-    weights = decay(inner * (least - sums))
-    totals = weights.sum(axis=1, keepdims=True)
-    links = (least - np.log(totals) / inner).sum(axis=(1, 2))
-    value, shares = soft_min_slopes(np.append(links, side.cuts.ceiling), sharpness)
-    return value, Multipliers(weights / totals * shares[:-1, None, None], shares[-1])
+        heard, size = Reception(side, factors), side.floor or scale / side.weight
+        value, tangent = side.cuts.soften(heard.sinr, sharpness / (size * side.unit))
+        shortfall = max(1 - value / side.unit / side.floor, 0.0) if side.floor else 0.0
+        total += side.weight * value / side.unit - scale * sharpness * shortfall**2 / 2
+        receptions.append(heard)
+        parts.append(heard.linearise(tangent, side.weight + scale * sharpness * shortfall / size))
+    return total, receptions, parts

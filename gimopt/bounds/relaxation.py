@@ -1,117 +1,168 @@
-"""The lifted relaxation, and the one function that turns any guess at its dual into a true bound."""
+"""The lifted relaxation, and the one function that turns any of its tangents into a true bound."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gimopt.bounds.cuts import Cuts
-from gimopt.model.arrays import Array
+from gimopt.bounds.dual import greatest_trace
+from gimopt.model.arrays import Array, power
 
 
-class Multipliers(NamedTuple):
-    """A guess at one side's dual: a weight for each of its sums, (K, Q, summed), and one for its ceiling."""
+class Tangent(NamedTuple):
+    """The affine function `sum(slopes * sinr) + offset`, for `slopes` (P, M) that are never negative."""
 
-    sums: Array
-    ceiling: float
+    slopes: Array
+    offset: float
 
 
-@dataclass(frozen=True)
+class Concave(Protocol):
+    """A rising, concave function of SINRs (P, M) that lies above a metric under every GIM configuration."""
+
+    def value(self, sinr: Array) -> float:
+        """Its value."""
+
+    def soften(self, sinr: Array, sharpness: float) -> tuple[float, Tangent]:
+        """A smooth approximation, and a tangent that has its gradient and lies above `value` everywhere."""
+
+
+class Linearised(NamedTuple):
+    """A side is at most `sum(weights * powers) + offset`, for the power (P, D, M, beams) from each subarray."""
+
+    weights: Array
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
 class Side:
-    """One ratio, `cuts` over `unit`, of SINRs `gains * abs(channels @ w) ** 2`.
+    """One metric, `cuts / unit`, of SINRs that are at most `gains` (P, M) times the power through `channels` (P, M, N).
 
-    `channels` is (K, M, N) and `gains` (K, M). Link k hears beam k alone or, if `shared`, every beam.
+    It has a `weight` in the objective, or else it must reach `floor`. Row p hears the beam `owners[p]`, less `leak`
+    times the others; without owners it hears them all.
     """
 
-    weight: float
-    unit: float
-    cuts: Cuts
+    cuts: Concave
     channels: Array
     gains: Array
-    shared: bool
+    owners: Array | None
+    unit: float = 1.0
+    weight: float = 0.0
+    floor: float = 0.0
+    leak: float = 0.0
 
-    def tangent(self, guess: Multipliers) -> tuple[Array, float]:
-        """Slopes (K, M) in the received powers and a constant, whose linear function lies above this side.
-
-        A minimum is at most any convex combination, so the guess only needs scaling into one.
-        """
-        weights = np.nan_to_num(guess.sums, posinf=0).clip(0) + 1e-300
-        totals = weights.sum(axis=1, keepdims=True)
-        shares = np.append(totals.mean(axis=(1, 2)), np.nan_to_num(guess.ceiling, posinf=0).clip(0))
-        shares /= shares.sum()
-        weights = weights / totals * shares[:-1, None, None]
-        scale = self.weight / self.unit
-        slopes = (self.cuts.rows.T @ weights.reshape(len(weights), -1).T).T
-        return scale * slopes * self.gains, scale * shares[-1] * self.cuts.ceiling
+    @property
+    def hears_all(self) -> bool:
+        """Whether each row depends on every beam."""
+        return self.owners is None or self.leak > 0
 
 
-@dataclass(frozen=True)
+class Reception:
+    """A side's `sinr` (P, M) under the lifted beams `V V^H / N`, for `factors` V of shape (beams, D, N/D, rank).
+
+    Whatever the delays, subarrays with the responses `P_d` deliver at most `(sum_d abs(P_d))^2`. That is at most
+    `sum_d abs(P_d)^2 / a_d` for any shares a that sum to 1, and equal to it where a follows the amplitudes.
+    """
+
+    def __init__(self, side: Side, factors: Array) -> None:
+        beams, units, size, rank = self.shape = factors.shape
+        self.side, self.channels = side, by_subarray(side.channels, units)
+        heard = factors.transpose(1, 2, 0, 3).reshape(units, size, -1) if side.hears_all else factors[side.owners]
+        self.fields = (self.channels @ heard).reshape(*self.channels.shape[:3], -1, rank)
+        parts = self.fields.view(float)
+        powers = np.einsum("...r,...r->...", parts, parts) / (units * size)
+        self.scales = side.gains[:, None, :, None]
+        if side.owners is not None and side.leak:
+            self.scales = self.scales * np.where(side.owners[:, None] == np.arange(beams), 1, -side.leak)[:, None, None]
+        if units > 1:
+            amplitudes = np.sqrt(powers)
+            amplitudes += 1e-9 * amplitudes.max(axis=1, keepdims=True) + 1e-150
+            self.scales = self.scales * amplitudes.sum(axis=1, keepdims=True) / amplitudes
+        self.sinr = np.einsum("pdmb,pdmb->pm", self.scales, powers)
+
+    def linearise(self, tangent: Tangent, price: float) -> Linearised:
+        """`price` times the metric's excess over its floor, through this tangent of the cuts."""
+        scale = price / self.side.unit
+        weights = scale * tangent.slopes[:, None, :, None] * self.scales
+        return Linearised(weights, scale * tangent.offset - price * self.side.floor)
+
+    def pull_back(self, weights: Array) -> Array:
+        """The gradient in the factors of `sum(weights * powers)`."""
+        beams, units, size, rank = self.shape
+        weighted = (weights[..., None] * self.fields.conj()).reshape(*self.fields.shape[:3], -1)
+        pull = self.channels.mT @ weighted
+        if self.side.hears_all:
+            pull = pull.sum(axis=0).reshape(units, size, beams, rank).transpose(2, 0, 1, 3)
+        else:
+            pull = ((np.arange(beams)[:, None] == self.side.owners) @ pull.reshape(len(pull), -1)).reshape(self.shape)
+        return pull.conj() * (2 / (units * size))
+
+
+@dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Maximise `constant` plus the `sides` over `beams` lifted beams: positive semidefinite, of diagonal 1/N."""
+    """Maximise the weighted `sides`, subject to their floors, over `beams` lifted beams.
+
+    A lifted beam is positive semidefinite, of diagonal 1/N. With `units` delay units, each subarray has its own.
+    """
 
     sides: Sequence[Side]
     beams: int
-    constant: float = 0.0
+    units: int = 1
 
     @property
     def antennas(self) -> int:
         """N."""
         return self.sides[0].channels.shape[2]
 
+    @cached_property
+    def peaks(self) -> list[float]:
+        """Each side's metric with every subcarrier at its peak gain."""
+        return [
+            side.cuts.value(side.gains * peak_gains(side.channels) * (self.beams if side.owners is None else 1))
+            / side.unit
+            for side in self.sides
+        ]
+
     @property
     def ceiling(self) -> float:
-        """The bound that needs no solver: every subcarrier at its peak gain."""
-        return self.constant + sum(
-            side.weight
-            / side.unit
-            * side.cuts.value(side.gains * peak_gains(side.channels) * (self.beams if side.shared else 1))
-            for side in self.sides
-        )
+        """The bound that needs no solver. Like any bound here, it is negative only if the floors cannot be met."""
+        pairs = list(zip(self.sides, self.peaks, strict=True))
+        return -1.0 if any(peak < side.floor for side, peak in pairs) else sum(s.weight * peak for s, peak in pairs)
 
-    def certify(self, guesses: Sequence[Multipliers], factors: Sequence[Array]) -> float:
-        """A true upper bound, however poor the guesses, and the `factors` (N, rank) of the lifted beams, are.
+    @property
+    def work(self) -> int:
+        """The channel entries times beams in one evaluation."""
+        return sum(side.channels.size * (self.beams if side.hears_all else 1) for side in self.sides)
 
-        The tangents leave `tr(C X)` for each beam. For any diagonal D, that is at most `tr(D)/N` plus the
-        largest eigenvalue of `C - D`, which is the correction for whatever the solver left infeasible.
-        """
-        bound, common = self.constant, np.zeros((self.antennas, self.antennas), complex)
-        own = []
-        for side, guess in zip(self.sides, guesses, strict=True):
-            slopes, constant = side.tangent(guess)
-            bound += constant
-            if side.shared:
-                common += sum(map(_quadratic_form, side.channels, slopes))
-            else:
-                own.append((side.channels, slopes))
-        for beam, factor in enumerate(factors):
-            bound += _greatest(common + sum(_quadratic_form(c[beam], s[beam]) for c, s in own), factor)
+    def with_side(self, index: int, side: Side) -> "Relaxation":
+        """The same, with one side replaced."""
+        return replace(self, sides=[*self.sides[:index], side, *self.sides[index + 1 :]])
+
+    def certify(
+        self, parts: Sequence[Linearised], factors: Array, tick: Callable[[float], None] = lambda fraction: None
+    ) -> float:
+        """A true upper bound, however poor the sides' linearisations and the `factors` of the lifted beams are."""
+        bound = sum(part.offset for part in parts)
+        for beam in range(self.beams):
+            tick(beam / self.beams)
+            rows, weights = [], []
+            for side, part in zip(self.sides, parts, strict=True):
+                hearing = slice(None) if side.hears_all else side.owners == beam
+                rows.append(by_subarray(side.channels[hearing], self.units))
+                weights.append(part.weights[hearing, ..., min(beam, part.weights.shape[-1] - 1)])
+            stacked, weighted = np.concatenate(rows).swapaxes(0, 1), np.concatenate(weights).swapaxes(0, 1)
+            flat = stacked.reshape(self.units, -1, stacked.shape[-1]), weighted.reshape(self.units, -1)
+            bound += greatest_trace(*flat, factors[beam]) / self.antennas
         return float(bound)
 
 
 def peak_gains(channels: Array) -> Array:
-    """(K, M): the most that an analog beam can deliver through `channels` (K, M, N)."""
-    return np.abs(channels).sum(axis=2) ** 2 / channels.shape[2]
+    """(P, M): the most that an analog beam can deliver through `channels` (P, M, N)."""
+    sums = [np.sqrt(power(channel)).sum(axis=1) for channel in channels]
+    return np.reshape(sums, channels.shape[:2]) ** 2 / channels.shape[2]
 
 
-def unit_rows(factor: Array) -> Array:
-    """`factor` (..., N, rank) with rows of length 1."""
-    return factor / np.maximum(np.linalg.norm(factor, axis=-1, keepdims=True), 1e-150)
-
-
-def _quadratic_form(channel: Array, slopes: Array) -> Array:
-    return (channel.conj().T * slopes) @ channel
-
-
-def _greatest(form: Array, factor: Array, steps: int = 30) -> float:
-    """A bound on `tr(form X)`. Power steps bring the factor near a maximiser, whose multipliers make a good D."""
-    scale = float(np.abs(form).max())
-    if not scale:
-        return 0.0
-    form, factor, best = form / scale, unit_rows(np.nan_to_num(factor)), np.inf
-    for _ in range(2):
-        diagonal = ((form @ factor) * factor.conj()).real.sum(axis=1)
-        best = min(best, diagonal.mean() + np.linalg.eigvalsh(form - np.diag(diagonal))[-1])
-        for _ in range(steps):
-            factor = unit_rows(form @ factor)
-    return scale * best
+def by_subarray(channels: Array, units: int) -> Array:
+    """A view (P, D, M, N/D) of `channels` (P, M, N)."""
+    return channels.reshape(*channels.shape[:2], units, channels.shape[2] // units).swapaxes(1, 2)

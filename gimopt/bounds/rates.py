@@ -1,0 +1,31 @@
+"""Rates, which are concave in the SINRs as they stand."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gimopt.bounds.relaxation import Tangent
+from gimopt.model.arrays import Array
+from gimopt.problem.smoothing import soft_min_slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The sum, over the sets of rows that share a label in `labels` (P,), of their least `mean(log2(1 + sinr))`."""
+
+    labels: Array
+
+    def value(self, sinr: Array) -> float:
+        """The sum at `sinr` (P, M)."""
+        rates = np.log1p(sinr).mean(axis=1) / math.log(2)
+        return float(sum(rates[self.labels == label].min() for label in np.unique(self.labels)))
+
+    def soften(self, sinr: Array, sharpness: float) -> tuple[float, Tangent]:
+        """`value` with soft minima, and the same mixture of the rows' tangents."""
+        rates, shares, total = np.log1p(sinr).mean(axis=1) / math.log(2), np.empty(len(sinr)), 0.0
+        for label in np.unique(self.labels):
+            least, shares[self.labels == label] = soft_min_slopes(rates[self.labels == label], sharpness)
+            total += least
+        slopes = shares[:, None] / (1 + sinr) / (sinr.shape[1] * math.log(2))
+        return total, Tangent(slopes, float(shares @ rates - np.vdot(slopes, sinr)))

@@ -1,0 +1,142 @@
+"""Each step of the certificate's proof, on its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support import random_design, random_problem, seeds, small_problem
+
+from gimopt import Band, GimShape, Layout, Location
+from gimopt.bounds import branching, dual, low_rank
+from gimopt.bounds.branching import Level, Peak, tighten
+from gimopt.bounds.cuts import comm_cuts, greatest_share, least_total, sensing_cuts
+from gimopt.bounds.envelopes import Envelopes
+from gimopt.bounds.formulation import precoder_relaxation
+from gimopt.bounds.rates import Rates
+from gimopt.bounds.relaxation import Reception
+
+RING = [[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1], [1, 0, 0, 1]]
+
+
+def lifted(design):
+    return np.sqrt(len(design.W)) * design.W.T[:, None, :, None]
+
+
+def value_at(relaxation, factors):
+    return sum(side.weight * side.cuts.value(Reception(side, factors).sinr) / side.unit for side in relaxation.sides)
+
+
+@given(seeds)
+def test_a_receive_beam_stays_under_the_envelope_of_every_branch_that_holds_it(seed):
+    rng = np.random.default_rng(seed)
+    channel = Location(3, rng.uniform(-70, 70)).response(Band(100e9, 30e9, 12), 16) * rng.uniform(0.5, 1, (12, 1))
+    envelopes = Envelopes(channel)
+    for spread in np.linspace(0, 2, 12):
+        chirp = rng.normal() * np.linspace(-1, 1, 16) ** 2 + 0.3 * rng.standard_normal(16)
+        squint = rng.normal(0, 0.3) * np.linspace(-1, 1, 16)
+        beam = np.exp(1j * (spread * chirp + squint - np.angle(channel[rng.integers(12)]))) / 4
+        angles = np.arccos((abs(channel @ beam) / np.linalg.norm(channel, axis=1)).clip(0, 1))
+        branch = Peak(envelopes, []).whole
+        for _ in range(16):
+            assert (abs(channel @ beam) ** 2 <= envelopes.gain(branch) * (1 + 1e-7) + 1e-9).all()
+            halves = envelopes.split(branch)
+            [branch] = [b for b in halves if b.first <= angles.argmin() < b.last and b.near <= angles.min() < b.far]
+        assert branch.far - branch.near < 0.01
+
+
+@given(seeds)
+def test_a_design_stays_under_the_relaxation_of_every_level_that_holds_it(seed):
+    problem = random_problem(seed).with_weight(1)
+    relaxation = precoder_relaxation(problem)
+    axis = Level(0, relaxation.sides[0].cuts.ceiling)
+    for design in (random_design(problem, n) for n in range(4)):
+        eta_c, part = problem.evaluate(design).eta_c, axis.whole
+        for _ in range(14):
+            assert eta_c <= value_at(axis.narrow(relaxation, part), lifted(design))
+            [part] = [(low, high) for low, high in axis.split(part) if low <= eta_c * relaxation.sides[0].unit < high]
+
+
+def test_at_its_own_level_the_relaxation_counts_all_interference_under_plain_ofdm():
+    problem = small_problem(4, gim=GimShape(1, 1, 1), weight=1)
+    design, relaxation = random_design(problem), precoder_relaxation(problem)
+    side, eta_c = relaxation.sides[0], problem.evaluate(design).eta_c
+    narrow = Level(0, np.inf).narrow(relaxation, (eta_c * side.unit, side.cuts.ceiling))
+    assert value_at(narrow, lifted(design)) == pytest.approx(eta_c, rel=2e-3)
+    assert value_at(relaxation, lifted(design)) > 1.1 * eta_c
+
+
+def test_branching_reports_the_worst_branch(monkeypatch):
+    """With exact answers for the branches, the bound must close in on the greatest of them from above."""
+    relaxation = precoder_relaxation(small_problem(weight=1))
+    root, top = low_rank.solve(relaxation), relaxation.sides[0].cuts.ceiling
+
+    def ascend(narrowed, scale, steps, factors, stages):
+        side = narrowed.sides[0]
+        low, high = side.leak / side.cuts.needed / top, side.cuts.ceiling / top
+        return low_rank.Ascent(root.bound * (0.5 + (high - low) / 2 if low <= 0.3 <= high else 0.2), factors)
+
+    monkeypatch.setattr(branching, "ascend", ascend)
+    monkeypatch.setattr(branching, "_lasting", lambda *_: 1.0)
+    monkeypatch.setattr(branching, "CONVERGED", -np.inf)
+    assert 0.5 < tighten(relaxation, root, [Level(0, top)], 6000, lambda done: None) / root.bound < 0.51
+
+
+@given(seeds)
+def test_every_tangent_lies_above_its_function_and_has_the_soft_gradient(seed):
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    sinr, layout = rng.random((3, problem.scene.band.subcarriers)), problem.layout(random_design(problem))
+    free = comm_cuts(problem.gim, 2 * sinr)
+    functions = [free, free.up_to(0.6 * free.value(sinr)), Rates(np.array([0, 0, 1])), sensing_cuts(problem.gim, sinr)]
+    for function in functions + [cuts(problem.gim, sinr, layout) for cuts in (comm_cuts, sensing_cuts)]:
+        for sharpness in (3, 1e4):
+            soft, (slopes, offset) = function.soften(sinr, sharpness)
+            for other in (sinr, 0 * sinr, 9 * sinr, *(sinr * rng.uniform(0, 2, (5, *sinr.shape)))):
+                assert function.value(other) <= np.vdot(slopes, other) + offset + 1e-12
+        assert [soft, np.vdot(slopes, sinr) + offset] == pytest.approx([function.value(sinr)] * 2, abs=2e-3)
+        step = 1e-6 * rng.standard_normal(sinr.shape)
+        change = function.soften(sinr + step, 3)[0] - function.soften(sinr - step, 3)[0]
+        assert change == pytest.approx(2 * np.vdot(function.soften(sinr, 3)[1].slopes, step), rel=1e-4, abs=1e-13)
+
+
+@pytest.mark.parametrize("units", [1, 2])
+def test_the_ascent_follows_the_true_gradient(units):
+    relaxation = replace(precoder_relaxation(small_problem().with_floors(0.3, 0.3)), units=units)
+    factors, step = np.random.default_rng(0).standard_normal((2, 2, units, 8 // units, 4)).view(complex) / 4
+    _, receptions, parts = low_rank.smoothed(relaxation, factors, 1.0, 5.0)
+    gradient = sum(heard.pull_back(part.weights) for heard, part in zip(receptions, parts, strict=True))
+    above, below = (low_rank.smoothed(relaxation, factors + h * step, 1.0, 5.0)[0] for h in (1e-6, -1e-6))
+    assert (above - below) / 2e-6 == pytest.approx(np.vdot(gradient, step).real, rel=1e-5)
+
+
+@pytest.mark.parametrize("power_steps", [1, 300])
+@pytest.mark.parametrize("count", [1, 5])
+@pytest.mark.parametrize("least", [0.1, -0.5])
+def test_the_dual_covers_every_beam_on_a_fine_grid(least, count, power_steps, monkeypatch):
+    monkeypatch.setattr(dual, "POWER_STEPS", power_steps)
+    turns = np.exp(2j * np.pi * np.arange(120) / 120)
+    beams = np.stack(np.broadcast_arrays(1, turns[:, None], turns)).reshape(3, -1)
+    for rng in np.random.default_rng(0).spawn(8):
+        rows, weights = rng.standard_normal((2, count, 6)).view(complex), rng.uniform(least, 1, (2, count))
+        best = (weights[..., None] * abs(rows @ beams) ** 2).sum(axis=1).max(axis=1).sum()
+        bound = dual.greatest_trace(rows, weights, rng.standard_normal((2, 3, 4)).view(complex))
+        assert best <= bound
+        if least > 0 and power_steps > 1:  # at three antennas the relaxation has a solution of rank 1
+            assert bound == pytest.approx(best, rel=5e-3)
+
+
+def test_the_cuts_are_reached():
+    gim, sinr = GimShape(4, 2, 4), np.array([[1.0, 1, 3, 3]])
+    ring = Layout(gim, np.arange(4)[None], np.array([RING]))
+    assert ring.errors(sinr).min() == comm_cuts(gim, sinr).up_to(4).value(sinr) == 4
+    # The mean alone would allow 7, but the strong subcarrier can make up for only one weak neighbour.
+    assert comm_cuts(gim, 9 * sinr).up_to(8).value(np.array([[2.0, 2, 2, 8]])) == 6
+    assert [least_total(GimShape(*shape))[0] for shape in [(4, 2, 2), (8, 4, 64), (8, 2, 16), (8, 4, 8)]] == [
+        1,
+        4,
+        2.25,
+        1.5,
+    ]
+    assert [greatest_share(GimShape(*shape)) for shape in [(4, 1, 4), (4, 3, 4), (8, 4, 64)]] == pytest.approx(
+        [1 / 4, 3 / 4, 35 / 64]
+    )
