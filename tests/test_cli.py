@@ -97,7 +97,7 @@ def test_the_report_renders_in_a_browser_with_nothing_beside_it(problem_file, tm
     assert printed.read_bytes().count(b"/Width 770") >= 2  # the two column-wide maps were decoded
 
 
-@pytest.mark.parametrize(("floor", "verdict"), [(2.0, "rules the floors out"), (0.72, "does not rule")])
+@pytest.mark.parametrize(("floor", "verdict"), [(2.0, "rules the floors out"), (0.13, "does not rule")])
 def test_a_missed_floor_exits_1_with_the_best_value_and_the_bounds_verdict(cli, problem_file, floor, verdict):
     status, _, err = cli(
         "solve", problem_file, "--set", f"objective.at_least.eta_c={floor}", "--set", "users.1.angle=-44", "--jobs", 1

@@ -17,6 +17,7 @@ RANK = 5
 SHARPNESS = (30.0, 100.0, 400.0)
 # Counts of work, unlike seconds, give the same bound on every run.
 STAGE_WORK, LEAST_ITERATIONS, MOST_ITERATIONS = 6e8, 20, 300
+VARIABLE_WORK = 50  # L-BFGS's own, for each variable
 
 Tick = Callable[[float], None]
 
@@ -36,14 +37,18 @@ def solve(relaxation: Relaxation, tick: Tick = lambda fraction: None) -> Ascent:
     start = unit_rows(np.random.default_rng(0).standard_normal(shape).view(complex))
     if ceiling < 0:
         return Ascent(ceiling, start)
-    iterations = int(np.clip(STAGE_WORK / relaxation.work, LEAST_ITERATIONS, MOST_ITERATIONS))
-    rough = ascend(relaxation, ceiling / 10 or 1.0, iterations // 4, start, (10.0,), lambda done: tick(done / 8))
+    iterations = int(
+        np.clip(STAGE_WORK / (relaxation.work + VARIABLE_WORK * start.size), LEAST_ITERATIONS, MOST_ITERATIONS)
+    )
+    rough = ascend(relaxation, ceiling / 10 or 1.0, iterations // 4, start, (10.0,), lambda done: tick(done / 4))
     scale = min(rough.bound, ceiling)
     if scale < 0:
         return rough
-    found = ascend(
-        relaxation, scale or 1.0, iterations, rough.factors, SHARPNESS, lambda done: tick((1 + 7 * done) / 8)
+    # Cut short, a sharp stage gives a worse dual than a soft one.
+    stages, iterations = (
+        (SHARPNESS, iterations) if 3 * iterations > MOST_ITERATIONS else (SHARPNESS[:1], 2 * iterations)
     )
+    found = ascend(relaxation, scale or 1.0, iterations, rough.factors, stages, lambda done: tick((1 + 3 * done) / 4))
     return found._replace(bound=min(found.bound, scale))
 
 
