@@ -142,10 +142,12 @@ def _kind(folder: Path) -> str:
 
 def _draw(folder: Path, out: Path, outcome: Any) -> None:
     """A result or a sweep is drawn from the `outcome`, and anything else from its record in `folder`."""
-    from gimopt.report import folders, sweeps
+    from gimopt.report import folders
 
     if (kind := _kind(folder)) == "sweep":
-        sweeps.draw_sweep(out, outcome)
+        from gimopt.report.sweeps import draw_sweep
+
+        draw_sweep(out, outcome)
     elif kind == "result":
         folders.draw_result(folder, out, outcome)
     else:
@@ -154,12 +156,12 @@ def _draw(folder: Path, out: Path, outcome: Any) -> None:
 
 def _write_summaries(folder: Path, sweep: Sweep) -> None:
     from gimopt.files.storage.tables import write_table
-    from gimopt.report.names import readable
+    from gimopt.report.names import for_print
     from gimopt.study.summary import differences, summary
 
     for name, rows in (("summary", summary(sweep)), ("differences", differences(sweep))):
         write_table(folder, name, rows, ["csv"])
-        write_table(folder, name, readable(sweep, rows), ["md", "tex"])
+        write_table(folder, name, for_print(sweep, rows), ["md", "tex"])
 
 
 def _described(solver: Solver) -> dict[str, Any]:

@@ -255,6 +255,7 @@ def test_init_check_solvers_schema_and_version(cli, tmp_path):
         "carrier": 1e11,
         "bandwidth": 3e10,
         "subcarriers": 64,
+        "grid": "paper",
     }
     listed = json.loads(cli("solvers", "--json")[1])
     assert set(listed["presets"]) == {"default", "paper", "sequential", "sdr"}

@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Solve a grid of problem keys by solvers by draws by seeds, and summarise it."""
     with session(as_json, plugins) as ui:
-        from gimopt.report.names import readable
+        from gimopt.report.names import for_print
         from gimopt.study.summary import differences, summary
 
         with ui.progress() as advance:
@@ -60,7 +60,7 @@ def command(
         for title, rows in zip((f"{sweep.metric}, over {over}", "Paired differences"), tables.values(), strict=True):
             if rows:
                 ui.say(title)
-                ui.table(readable(sweep, rows))
+                ui.table(for_print(sweep, rows))
                 ui.say()
         ui.say(f"{len(sweep.rows)} runs, {sweep.reused} of them reused, are in {out / 'results.csv'}")
         if failed := [row for row in sweep.rows if row["status"] == "failed"]:

@@ -7,7 +7,7 @@ from typing import Any
 from gimopt.files.settings.quantities import split_list
 from gimopt.files.storage.tables import Rows, cell
 from gimopt.plugins.registry import table
-from gimopt.study.summary import split_keys
+from gimopt.study.summary import grouped, split_keys
 from gimopt.study.sweeping import Sweep
 
 METRICS = {
@@ -50,6 +50,12 @@ def readable(sweep: Sweep, rows: Rows) -> Rows:
     names = {key: _short_names(key, (row[key] for row in sweep.rows)) for key in split_keys(sweep)[0]}
     names["minus"] = {text: name for short in names.values() for text, name in short.items()}
     return [{key: names.get(key, {}).get(value, value) for key, value in row.items()} for row in rows]
+
+
+def for_print(sweep: Sweep, rows: Rows) -> Rows:
+    """`readable`, less the solver's column if other keys tell the rows apart and it never changes."""
+    needless = {"solver"} if split_keys(sweep)[0] and len(grouped(sweep.rows, split_keys(sweep)[1])) == 1 else set()
+    return [{key: value for key, value in row.items() if key not in needless} for row in readable(sweep, rows)]
 
 
 def _short_names(key: str, values: Iterable[Any]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from gimopt.files.storage.tables import Rows, cell
 from gimopt.report.chart import COLOURS, COLUMN, PAGE, Chart, canvas, house_style, literal, pen
-from gimopt.report.names import IN_HERTZ, KEYS, METRICS, is_logarithmic, readable
+from gimopt.report.names import IN_HERTZ, KEYS, METRICS, for_print, is_logarithmic, readable
 from gimopt.report.page import Section, write_page
 from gimopt.study.summary import differences, distribution, grouped, is_numeric, split_keys, summary, varies
 from gimopt.study.sweeping import Sweep
@@ -37,7 +37,7 @@ def draw_sweep(out: Path, sweep: Sweep) -> None:
         else:
             figure = _estimates(readable(sweep, means), keys, ("median", "min", "max"), title, logarithmic)
             charts = [Chart("summary", "Medians and ranges over seeds.", figure, means)]
-        sections = [Section(f"{sweep.metric}, over {over}", rows=readable(sweep, means[:MAX_LISTED]), charts=charts)]
+        sections = [Section(f"{sweep.metric}, over {over}", rows=for_print(sweep, means[:MAX_LISTED]), charts=charts)]
         if gaps:
             named = readable(sweep, gaps)
             chart = Chart(
@@ -46,7 +46,7 @@ def draw_sweep(out: Path, sweep: Sweep) -> None:
                 _gaps(sweep, named, title),
                 gaps,
             )
-            sections.append(Section("Paired differences", rows=named[:MAX_LISTED], charts=[chart]))
+            sections.append(Section("Paired differences", rows=for_print(sweep, gaps[:MAX_LISTED]), charts=[chart]))
         reasons = grouped([row for row in sweep.rows if row["status"] != "ok"], ["status"])
         notes = [f"{len(rows)} runs are {status} and left out; see results.csv." for (status,), rows in reasons.items()]
         write_page(out, "gimopt sweep", sections, "", notes)

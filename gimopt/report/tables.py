@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from gimopt.files.storage.describe import describe_links
 from gimopt.files.storage.tables import Rows
-from gimopt.study.schemes import TARGET_BERS, Scheme
 
 if TYPE_CHECKING:
     from gimopt.bounds.certificate import Certificate
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from gimopt.search.result import Result
     from gimopt.study.comparison import Comparison
     from gimopt.study.front import Front
+    from gimopt.study.schemes import Scheme
 
 STOPS = {
     "converged": "it converged",
@@ -104,6 +104,8 @@ def comparison_rows(comparison: Comparison) -> Rows:
 
     Over draws, the half-width of each 95% interval follows its value, and so does the joint design's paired gain.
     """
+    from gimopt.study.schemes import TARGET_BERS
+
     joint = comparison.schemes[0]
 
     def needs(scheme: Scheme, ber: float) -> dict[str, float | None]:
