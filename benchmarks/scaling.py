@@ -9,11 +9,11 @@ import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
+from gimopt.link.labels import order_patterns
 
 import gimopt
 from benchmarks.common import JOBS, ROOT, Settings, Tables, example, timed
 from gimopt.blocks.gim.swap_graph import SwapGraph
-from gimopt.link.labels import order_patterns
 from gimopt.problem.smoothed import Smoothed
 from gimopt.search.process import single_threaded
 from gimopt.search.starts import start_design

@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from gimopt.files.storage.designs import save_design as save_design
     from gimopt.files.storage.results import load_result as load_result
     from gimopt.link.simulation import simulate as simulate
+    from gimopt.metrics.comm_distance import CommDistance as CommDistance
+    from gimopt.metrics.metric import Metric as Metric
+    from gimopt.metrics.range_sidelobes import RangeSidelobes as RangeSidelobes
+    from gimopt.metrics.sensing_distance import SensingDistance as SensingDistance
+    from gimopt.metrics.smoothing import soft_min as soft_min
+    from gimopt.metrics.term import Term as Term
     from gimopt.model.antennas import AntennaArray as AntennaArray
     from gimopt.model.antennas import DelayUnits as DelayUnits
     from gimopt.model.band import Band as Band
@@ -40,24 +46,23 @@ if TYPE_CHECKING:
     from gimopt.model.location import Location as Location
     from gimopt.model.location import Region as Region
     from gimopt.model.paths import Paths as Paths
+    from gimopt.model.profiles import Profiles as Profiles
+    from gimopt.model.profiles import Reception as Reception
     from gimopt.model.scene import Scene as Scene
     from gimopt.model.scene import Target as Target
     from gimopt.model.scene import User as User
     from gimopt.model.shape import GimShape as GimShape
     from gimopt.model.shape import Noise as Noise
-    from gimopt.model.sinr import Profiles as Profiles
     from gimopt.plugins.conformance import check_conformance as check_conformance
     from gimopt.plugins.registry import load_plugin as load_plugin
     from gimopt.plugins.registry import register as register
     from gimopt.problem.constraints import AtLeast as AtLeast
-    from gimopt.problem.constraints import PhaseBits as PhaseBits
+    from gimopt.problem.constraints import Limit as Limit
     from gimopt.problem.design import Design as Design
-    from gimopt.problem.distances import CommDistance as CommDistance
-    from gimopt.problem.distances import SensingDistance as SensingDistance
-    from gimopt.problem.distances import weighted_sum as weighted_sum
+    from gimopt.problem.p0 import weighted_sum as weighted_sum
+    from gimopt.problem.phases import PhaseBits as PhaseBits
     from gimopt.problem.problem import Problem as Problem
-    from gimopt.problem.smoothing import soft_min as soft_min
-    from gimopt.problem.term import Term as Term
+    from gimopt.problem.variable import Variable as Variable
     from gimopt.search.result import Interrupted as Interrupted
     from gimopt.search.result import Result as Result
     from gimopt.search.solver import Solver as Solver
@@ -73,29 +78,35 @@ _EXPORTS = {
     "blocks.block": "Block Context",
     "bounds.certificate": "bound",
     "errors": "GimoptError ImpossibleDraw InputError InputWarning SolverError",
-    "files.storage.designs": "load_design save_design",
     "files.settings.problem_file": "load",
     "files.settings.solver_file": "load_solver",
     "files.storage.results": "load_result",
+    "files.storage.designs": "load_design save_design",
     "link.simulation": "simulate",
+    "metrics.comm_distance": "CommDistance",
+    "metrics.metric": "Metric",
+    "metrics.range_sidelobes": "RangeSidelobes",
+    "metrics.sensing_distance": "SensingDistance",
+    "metrics.smoothing": "soft_min",
+    "metrics.term": "Term",
     "model.antennas": "AntennaArray DelayUnits",
     "model.band": "Band",
     "model.channel": "Channel ImportedChannel",
-    "model.location": "Location Region",
     "model.fading": "Multipath Rayleigh",
-    "model.paths": "Paths",
     "model.layout": "Layout",
+    "model.location": "Location Region",
+    "model.paths": "Paths",
+    "model.profiles": "Profiles Reception",
     "model.scene": "Scene Target User",
     "model.shape": "GimShape Noise",
-    "model.sinr": "Profiles",
     "plugins.conformance": "check_conformance",
     "plugins.registry": "load_plugin register",
-    "problem.constraints": "AtLeast PhaseBits",
+    "problem.constraints": "AtLeast Limit",
     "problem.design": "Design",
-    "problem.distances": "CommDistance SensingDistance weighted_sum",
+    "problem.p0": "weighted_sum",
+    "problem.phases": "PhaseBits",
     "problem.problem": "Problem",
-    "problem.smoothing": "soft_min",
-    "problem.term": "Term",
+    "problem.variable": "Variable",
     "search.result": "Interrupted Result",
     "search.solver": "Solver",
     "study.comparison": "compare",

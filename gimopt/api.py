@@ -166,10 +166,9 @@ def _write_summaries(folder: Path, sweep: Sweep) -> None:
 
 def _described(solver: Solver) -> dict[str, Any]:
     """A solver object as the mapping that a sweep can vary, with its own parts made known by name."""
-    from gimopt.files.settings.solver_file import PARTS
     from gimopt.files.storage.describe import describe_solver
     from gimopt.plugins.registry import register
 
-    for key in PARTS:
-        register(type(getattr(solver, key)))
+    for part in (*solver.lineup, solver.acceptance, solver.stopping):
+        register(type(part))
     return describe_solver(solver)

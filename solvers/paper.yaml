@@ -9,3 +9,4 @@ perturbation: {rounds: 0}
 acceptance: monotone
 stopping: {rule: converged, tolerance: 1.0e-4, max_rounds: 30}
 use_time: false
+break_ties: false

@@ -9,3 +9,4 @@ perturbation: {rounds: 0}
 acceptance: monotone
 stopping: {rule: rounds, count: 1}
 use_time: false
+break_ties: false

@@ -18,11 +18,15 @@ from gimopt.blocks.gim.exact import Exact
 from gimopt.blocks.gim.landscape import Landscape
 from gimopt.blocks.gim.random_swap import RandomSwap, greedy_groups
 from gimopt.blocks.gim.swap_graph import SwapGraph, matched_swaps
-from gimopt.blocks.registry import BACKENDS
-from gimopt.link.union_term import BerUnionBound
-from gimopt.model.activation import Sets, all_sets, spread_set
+from gimopt.blocks.registry import BACKENDS, BLOCKS
+from gimopt.metrics.chernoff import BerUnionBound
+from gimopt.model.activation import Sets, all_sets
+from gimopt.model.codes import spread_set
 
-EVERY_BLOCK = [block() for blocks in BACKENDS.values() for block in blocks.values()]
+EVERY_BLOCK = [
+    block()
+    for block in {**dict.fromkeys(b for t in BACKENDS.values() for b in t.values()), **dict.fromkeys(BLOCKS.values())}
+]
 VARIANTS = [Manifold(gradient="autograd"), RandomSwap(accept="best"), RandomSwap(start="current")]
 VARIANTS += [Manifold(optimizer, iterations=10) for optimizer in OPTIMIZERS[1:]]
 
@@ -121,13 +125,14 @@ def test_a_pairing_that_cannot_work_is_refused_with_its_limit(problem, solver, w
 @given(seeds)
 def test_batched_swap_gains_equal_those_computed_one_by_one(seed):
     problem, rng = random_problem(seed, groups=3), np.random.default_rng(seed)
-    here = Landscape.at(problem, random_design(problem, seed), 5.0)
-    gains, sets = here.gains(np.arange(3), rng), all_sets(problem.gim)
-    before = here.prices.worth(here.groups, here.own.one_each())[:, 0]
+    design = random_design(problem, seed)
+    here, sets = Landscape(problem.merit(5.0), problem.profiles(design), problem.layout(design)), all_sets(problem.gim)
+    gains = here.gains(np.arange(3), rng)
+    before = sum(scores.of(design.groups, here.layout.sets.one_each()) for scores in here.scores)[:, 0]
     for g, h in rng.integers(problem.gim.group_size, size=(4, 2)):
-        groups = here.groups.copy()
+        groups = design.groups.copy()
         groups[0, g], groups[2, h] = groups[2, h], groups[0, g]
-        change = here.prices.worth(groups, sets).max(axis=1) - before
+        change = sum(scores.of(groups, sets) for scores in here.scores).max(axis=1) - before
         assert gains[0, g, 2, h] == pytest.approx(change[0] + change[2], rel=1e-3, abs=1e-3 * abs(before).max())
 
 

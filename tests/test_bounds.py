@@ -25,7 +25,7 @@ from gimopt.bounds.conic import conic_bound
 from gimopt.bounds.cuts import comm_cuts, sensing_cuts
 from gimopt.bounds.formulation import precoder_relaxation
 from gimopt.bounds.relaxation import Reception
-from gimopt.link.union_term import BerUnionBound
+from gimopt.metrics.chernoff import BerUnionBound
 
 
 @pytest.fixture

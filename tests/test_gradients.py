@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from support import random_design, random_problem, seeds, small_problem
 
 from gimopt import Profiles
+from gimopt.blocks.beamforming.coordinates import Coordinates
+from gimopt.blocks.beamforming.curvature import Curvature
 from gimopt.blocks.beamforming.quadratic import QuadraticTransform
-from gimopt.blocks.beamforming.quasi_newton import Curvature
 from gimopt.link.baselines import MeanEcho
-from gimopt.link.union_term import BerUnionBound
+from gimopt.metrics.chernoff import BerUnionBound
 from gimopt.model.sinr import Sinr
-from gimopt.problem.smoothed import Smoothed
 
 
 def difference(function, point, direction, step=1e-6):
@@ -32,20 +32,21 @@ def test_the_gradient_matches_finite_differences_and_autograd(seed, variant):
     if variant == "terms":
         problem = replace(problem, terms=[*problem.terms, BerUnionBound(0.3), MeanEcho(0.2, 5.0)])
     design = random_design(problem, seed)
-    smoothed, point = Smoothed(problem, problem.layout(design), 20.0), design.phasors
-    (value, gradient), direction = smoothed.gradient(point), complex_noise(point.shape, seed)
-    assert value == pytest.approx(smoothed.traced(point))
+    coordinates = Coordinates(problem.smoothed_near(design, 20.0), ())
+    point, traced = coordinates.start, coordinates.traced
+    (value, gradient), direction = coordinates.gradient(point), complex_noise(point.shape, seed)
+    assert value == pytest.approx(traced(point))
     assert value == pytest.approx(problem.smoothed(design, 20.0))
-    assert np.vdot(gradient, direction).real == pytest.approx(difference(smoothed.traced, point, direction), 1e-4, 1e-7)
-    assert gradient == pytest.approx(grad(smoothed.traced)(point).conj(), abs=1e-9)
+    assert np.vdot(gradient, direction).real == pytest.approx(difference(traced, point, direction), 1e-4, 1e-7)
+    assert gradient == pytest.approx(grad(traced)(point).conj(), abs=1e-9)
 
 
-def test_the_gradient_holds_with_sparse_sums_and_compressed_channels():
+def test_the_gradient_holds_with_compressed_channels():
     problem = small_problem(256, 128)
-    design = random_design(problem)
-    smoothed, direction = Smoothed(problem, problem.layout(design), 500.0), complex_noise(design.phasors.shape, 1)
-    slope = np.vdot(smoothed.gradient(design.phasors)[1], direction).real
-    assert slope == pytest.approx(difference(smoothed.traced, design.phasors, direction), rel=1e-4)
+    coordinates = Coordinates(problem.smoothed_near(random_design(problem), 500.0), ())
+    direction = complex_noise(coordinates.start.shape, 1)
+    slope = np.vdot(coordinates.gradient(coordinates.start)[1], direction).real
+    assert slope == pytest.approx(difference(coordinates.traced, coordinates.start, direction), rel=1e-4)
 
 
 @given(seeds, st.floats(0.1, 1e6))
@@ -59,7 +60,7 @@ def test_the_soft_minimum_stays_within_its_gap(seed, mu):
 
 def responses(problem, seed):
     design = random_design(problem, seed)
-    return Sinr.of(problem.scene, design.W, design.R, problem.noise_variance)
+    return problem.responses(design)
 
 
 @given(seeds)
@@ -79,7 +80,7 @@ def test_the_quadratic_transforms_gradients_match_finite_differences(seed):
     slopes = Profiles(*(rng.random(profile.shape) for profile in at.profiles))
 
     def value(sent, heard):
-        profiles = transform.profiles(Sinr(sent, heard, problem.scene.present, problem.noise_variance))
+        profiles = transform.profiles(Sinr(sent, heard, at.places, problem.noise_variance))
         return sum(np.vdot(*pair) for pair in zip(profiles, slopes, strict=True))
 
     for gradient, point, function in (
@@ -90,14 +91,14 @@ def test_the_quadratic_transforms_gradients_match_finite_differences(seed):
         assert np.vdot(gradient, direction).real == pytest.approx(difference(function, point, direction), 1e-5, 1e-7)
 
 
-def test_the_compact_curvature_equals_the_textbook_bfgs_update():
+def test_the_two_loop_recursion_equals_the_textbook_bfgs_update():
     rng = np.random.default_rng(0)
     hessian, curvature, steps = np.diag(rng.uniform(1, 9, 7)), Curvature(7), rng.standard_normal((4, 7))
     last = hessian @ steps[-1]
     inverse = np.eye(7) * (steps[-1] @ last) / (last @ last)
     for step in steps:
         change = hessian @ step
-        curvature.learn(step, change, step @ change)
+        direction, _ = curvature.next_direction(1.0, step, np.arange(7.0) - change, np.arange(7.0))
         left = np.eye(7) - np.outer(step, change) / (step @ change)
         inverse = left @ inverse @ left.T + np.outer(step, step) / (step @ change)
-    assert curvature.apply(np.arange(7.0)) == pytest.approx(inverse @ np.arange(7.0))
+    assert -direction == pytest.approx(inverse @ np.arange(7.0))

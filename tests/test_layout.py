@@ -13,6 +13,7 @@ FLOORS = [
     "version",
     "errors",
     "model",
+    "metrics",
     "problem",
     "ao",
     "blocks",

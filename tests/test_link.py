@@ -10,14 +10,15 @@ from support import codebook, flat_link, random_design, random_problem, seeds, s
 
 import gimopt
 from gimopt import GimShape
+from gimopt.blocks.gim.ties import lowest_ber
 from gimopt.link.baselines import BASELINES, standard_table
 from gimopt.link.ber import BerBudget, ber_point
 from gimopt.link.detectors import detect, on_and_off
-from gimopt.link.labels import best_order, order_patterns
 from gimopt.link.sensing import SensingBudget, auc_curve
 from gimopt.link.union import union_bound
-from gimopt.link.union_term import BerUnionBound
 from gimopt.link.waveform import Waveform
+from gimopt.metrics.chernoff import BerUnionBound
+from gimopt.metrics.labels import best_order
 from gimopt.study.comparison import Scheme
 
 OFDM, OFDM_IM, MO_IM, LC_GIM, S_IM = BASELINES
@@ -171,7 +172,7 @@ def test_a_point_without_errors_shows_its_upper_limit_within_its_budget():
 def test_ordering_the_patterns_minimises_the_union_bound_and_keeps_the_objective():
     problem = small_problem(4)
     for design in (random_design(problem, seed) for seed in range(5)):
-        ordered = order_patterns(problem, design)
+        ordered = lowest_ber(problem, design, False, lambda: False)
         orders = [design.with_gim(design.groups, design.patterns[:, list(o)]) for o in itertools.permutations(range(4))]
         bounds = [union_bound(Waveform(problem, d), problem.noise_variance) for d in (ordered, *orders)]
         assert bounds[0] == pytest.approx(min(bounds))

@@ -242,6 +242,7 @@ def test_examples_fit_the_schema_and_survive_being_written_back(load, path):
 
     from gimopt.files.settings.schema import schema
 
+    gimopt.load_plugin(ROOT / "solvers" / "stream_power.py")
     problem = gimopt.load(path)
     text = settings_yaml(problem, problem.solver)
     again = load(text)

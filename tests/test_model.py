@@ -17,10 +17,10 @@ from support import (
 
 import gimopt
 from gimopt import Band, GimShape, ImportedChannel, InputError, Location, Noise, Problem, Scene, Target, User
-from gimopt.model.activation import all_sets, neighbours, spread_set
+from gimopt.model.activation import all_sets, neighbours
+from gimopt.model.codes import spread_set
 from gimopt.model.constellation import constellation
-from gimopt.model.propagation import Propagation
-from gimopt.model.sinr import respond
+from gimopt.model.propagation import Propagation, respond
 from gimopt.search.starts import start_design
 
 
@@ -123,8 +123,10 @@ def test_compressed_channels_act_as_the_full_ones_do():
     design, channels = random_design(problem), problem.scene.outbound
     operator, exact = Propagation(channels), respond(channels, design.W)
     assert operator._basis is not None
-    assert operator.forward(design.W.T) == pytest.approx(exact, abs=1e-5)
-    assert operator.backward(exact) == pytest.approx(np.einsum("klm,lmn->kn", exact, channels), abs=1e-2)
+    responses, partial = operator.forward(design.W * 128**0.5)
+    assert responses == pytest.approx(exact, abs=1e-5)
+    adjoint = np.einsum("klm,lmn->nk", exact, channels.conj()).ravel() / 128**0.5
+    assert operator.backward(exact, partial)[0] == pytest.approx(adjoint, abs=1e-3)
 
 
 def test_designs_are_immutable_and_faults_are_named():

@@ -8,7 +8,7 @@ from support import QUICK, ROOT, small_problem
 
 import gimopt
 from gimopt import InputError
-from gimopt.link.union_term import BerUnionBound
+from gimopt.metrics.chernoff import BerUnionBound
 from gimopt.plugins import registry
 
 TERM_AND_CHANNEL = """
@@ -65,7 +65,7 @@ def test_an_installed_entry_point_is_found_by_name(problem_file, tmp_path, monke
     (tmp_path / "theirs-1.dist-info" / "entry_points.txt").write_text("[gimopt.plugins]\nterms = their_terms\n")
     monkeypatch.syspath_prepend(tmp_path)
     registry._load_entry_points.cache_clear()
-    assert gimopt.load(problem_file, {"objective.terms": ["rate"]}).extra_terms[0].name == "rate"
+    assert gimopt.load(problem_file, {"objective.terms": ["rate"]}).terms[-1].__module__ == "their_terms"
 
 
 @pytest.mark.parametrize("key", ["solver", "solver.gim", "plugin", "extends", "objective.terms"])

@@ -4,15 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
 from gimopt.ao.record import Proposal
-from gimopt.problem.design import Design
+from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.problem import Problem
 
-Kind = Literal["beamforming", "gim"]
+KINDS = {"beamforming": BEAMS, "gim": GIM, "delays": DELAYS}
+"""The short form's name for a block, by the variables that it changes."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,13 @@ class Context:
 
     `rng` is its only source of randomness, and `mu` the sharpness at which to smooth the objective.
     `seconds_left()` is infinite without a time limit, and 0 once the user has interrupted.
+    `held` names any of the block's variables that it must leave alone this time.
     """
 
     rng: np.random.Generator
     mu: float = 1000.0
     seconds_left: Callable[[], float] = lambda: math.inf
+    held: frozenset[str] = frozenset()
 
     @property
     def expired(self) -> bool:
@@ -36,12 +39,20 @@ class Context:
 class Block(ABC):
     """A back end. Subclass it as a frozen dataclass, whose fields are its options.
 
-    `kind` declares what it changes: `beamforming` (W and R) or `gim` (groups and patterns). `effort` is about
-    how many times longer an update takes than a default back end's; budgets that were left open shrink by it.
+    `variables` names the arrays of the design that it changes; a `kind` from `KINDS` is short for that. `effort` is
+    about how many times longer an update takes than a default back end's; budgets that were left open shrink by it.
     """
 
     name: ClassVar[str]
-    kind: ClassVar[Kind]
+    variables: ClassVar[tuple[str, ...]] = ()
+    kind: ClassVar[str] = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if vars(cls).get("kind") in KINDS and "variables" not in vars(cls):
+            cls.variables = KINDS[cls.kind]
+        elif isinstance(vars(cls).get("variables"), tuple | list):
+            cls.kind = next((kind for kind, names in KINDS.items() if set(cls.variables[:1]) & set(names)), "")
 
     @property
     def effort(self) -> float:
@@ -53,3 +64,11 @@ class Block(ABC):
     @abstractmethod
     def propose(self, problem: Problem, design: Design, context: Context) -> Design | Proposal[Design]:
         """A new design. It may be worse, since the coordinator decides; wrap it to add to the history."""
+
+
+class Discrete(Block):
+    """Moves quantised variables from step to step. It runs once they have been rounded, and no other block does."""
+
+    @abstractmethod
+    def ready(self, problem: Problem) -> bool:
+        """Whether its variables are the ones that this problem has just put on their steps."""

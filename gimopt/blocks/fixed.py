@@ -4,8 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gimopt.blocks.block import Block, Context, Kind
-from gimopt.problem.design import Design
+from gimopt.blocks.block import Block, Context
+from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.problem import Problem
 
 
@@ -22,18 +22,25 @@ class Fixed(Block):
 class FixedBeams(Fixed):
     """Keep the start's beams."""
 
-    kind: ClassVar[Kind] = "beamforming"
+    variables: ClassVar[tuple[str, ...]] = BEAMS
 
 
 @dataclass(frozen=True)
 class FixedGim(Fixed):
     """Keep the start's groups and activation sets."""
 
-    kind: ClassVar[Kind] = "gim"
+    variables: ClassVar[tuple[str, ...]] = GIM
+
+
+@dataclass(frozen=True)
+class FixedDelays(Fixed):
+    """Keep the delays of a given start, or else none."""
+
+    variables: ClassVar[tuple[str, ...]] = DELAYS
 
 
 class Prescribed(Block):
-    """Sets its variables by a rule, without searching. Starts obey the rule, and no kick breaks it."""
+    """Sets its variables by a rule, without searching. Starts obey the rule, and nothing else moves them."""
 
     @abstractmethod
     def conform(self, problem: Problem, design: Design) -> Design:

@@ -1,15 +1,23 @@
-"""The back ends that a solver file can name."""
+"""The back ends that a solver file can name: in its list of `blocks`, or under a key of the short form."""
 
+from gimopt.blocks.beamforming.delay_search import DelaySearch
+from gimopt.blocks.beamforming.geometric import Geometric, JointDelays
 from gimopt.blocks.beamforming.manifold import Manifold
 from gimopt.blocks.beamforming.pbca import Pbca
+from gimopt.blocks.beamforming.phase_search import PhaseSearch
 from gimopt.blocks.beamforming.sdr import Sdr
-from gimopt.blocks.block import Block, Kind
-from gimopt.blocks.fixed import FixedBeams, FixedGim
+from gimopt.blocks.block import KINDS, Block
+from gimopt.blocks.fixed import FixedBeams, FixedDelays, FixedGim
 from gimopt.blocks.gim.exact import Exact
 from gimopt.blocks.gim.random_swap import RandomSwap
 from gimopt.blocks.gim.swap_graph import SwapGraph
 
-BACKENDS: dict[Kind, dict[str, type[Block]]] = {
-    "beamforming": {block.name: block for block in (Manifold, Pbca, Sdr, FixedBeams)},
-    "gim": {block.name: block for block in (SwapGraph, RandomSwap, Exact, FixedGim)},
+_IN_BOTH_FORMS: tuple[type[Block], ...] = (Manifold, Pbca, Sdr, SwapGraph, RandomSwap, Exact, Geometric)
+# A list needs none of these, since it keeps whatever it does not mention.
+_SHORT_FORM_ONLY: tuple[type[Block], ...] = (JointDelays, FixedBeams, FixedGim, FixedDelays)
+DISCRETE: tuple[type[Block], ...] = (DelaySearch, PhaseSearch)
+
+BLOCKS: dict[str, type[Block]] = {block.name: block for block in (*_IN_BOTH_FORMS, *DISCRETE)}
+BACKENDS: dict[str, dict[str, type[Block]]] = {
+    kind: {block.name: block for block in (*_IN_BOTH_FORMS, *_SHORT_FORM_ONLY) if block.kind == kind} for kind in KINDS
 }

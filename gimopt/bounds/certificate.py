@@ -14,6 +14,7 @@ from gimopt.bounds.low_rank import Ascent, Tick
 from gimopt.bounds.relaxation import Relaxation
 from gimopt.errors import InputError
 from gimopt.problem.design import Design
+from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 from gimopt.search.process import single_threaded
 
@@ -46,8 +47,10 @@ class Certificate:
 
 def check_boundable(problem: Problem) -> None:
     """Raise an `InputError` if the objective has a term that no relaxation here covers."""
-    if names := [term.name for term in problem.extra_terms if term.weight]:
+    if names := beyond_p0(problem.goal).terms:
         raise InputError(f"only eta_c and eta_s can be bounded, not {', '.join(names)}; remove it from objective.terms")
+    if len(problem.front_end.variables) > 2 or problem.front_end.coverage.has_regions:
+        raise InputError("the bound takes phase shifters alone, and links without regions")
 
 
 def bound(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gimopt.bounds.relaxation import Tangent
+from gimopt.metrics.smoothing import decay, soft_min_slopes
 from gimopt.model.activation import all_sets
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 from gimopt.model.shape import GimShape
-from gimopt.problem.smoothing import decay, soft_min_slopes
 
 MAX_DENSE_SUBCARRIERS = 128
 

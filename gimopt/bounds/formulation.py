@@ -7,7 +7,6 @@ import numpy as np
 from gimopt.bounds.branching import at_level
 from gimopt.bounds.cuts import comm_cuts, sensing_cuts
 from gimopt.bounds.relaxation import Relaxation, Side, peak_gains
-from gimopt.model.sinr import Sinr
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 
@@ -29,7 +28,7 @@ def precoder_relaxation(problem: Problem, design: Design | None = None, keep_gim
         sides.append(at_level(replace(comm, floor=floors.eta_c), level, level, users > 1))
     if scene.targets:
         channels = scene.outbound[users:]
-        pickup = Sinr.of(scene, design.W, design.R, noise).pickup.diagonal().T if design else peak_gains(scene.inbound)
+        pickup = problem.responses(design).pickup.diagonal().T if design else peak_gains(scene.inbound)
         cuts = sensing_cuts(problem.gim, pickup / noise * users * peak_gains(channels), layout)
         sensing = Side(cuts, channels, pickup / noise, None, problem.sensing.unit)
         sides += [
@@ -43,9 +42,7 @@ def combiner_relaxation(problem: Problem, design: Design) -> tuple[Relaxation, f
     """The relaxation in R alone, and the part of the objective that R does not change."""
     scene, sensing, sides = problem.scene, problem.sensing, []
     if sensing.weight:
-        gains = (
-            MARGIN * Sinr.of(scene, design.W, design.R, problem.noise_variance).illumination / problem.noise_variance
-        )
+        gains = MARGIN * problem.responses(design).illumination / problem.noise_variance
         cuts = sensing_cuts(problem.gim, gains * peak_gains(scene.inbound), problem.layout(design))
         sides.append(Side(cuts, scene.inbound, gains, np.arange(len(gains)), sensing.unit, sensing.weight))
     return Relaxation(sides, len(scene.targets)), problem.comm.weight * problem.evaluate(design).eta_c

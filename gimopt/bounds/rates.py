@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gimopt.bounds.relaxation import Tangent
+from gimopt.metrics.smoothing import soft_min_slopes
 from gimopt.model.arrays import Array
-from gimopt.problem.smoothing import soft_min_slopes
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,17 +17,22 @@ def command(
     with session(as_json, plugins) as ui:
         from gimopt.files.storage.describe import describe_links, plain
         from gimopt.report.tables import link_rows
-        from gimopt.search.search import design_warnings
+        from gimopt.search.verdicts import design_warnings
 
         task = o.load_problem(problem, sets)
         given = o.load_design(design, task)
         values = task.evaluate(given)
         ui.answer = plain(
-            asdict(values) | {"noise_variance": task.noise_variance, "links": describe_links(task, given)}
+            asdict(values)
+            | {
+                "metrics": task.metrics(given),
+                "noise_variance": task.noise_variance,
+                "links": describe_links(task, given),
+            }
         )
         shown = {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")} | values.terms
         ui.facts({key: f"{value:.8g}" for key, value in shown.items()})
         ui.say()
         ui.table(link_rows(task, given))
-        for warning in design_warnings(task, given, values):
+        for warning in design_warnings(task, given):
             ui.tell("warning", warning)

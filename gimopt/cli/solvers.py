@@ -29,7 +29,7 @@ def command(
                         choices = f"  ({', '.join(about['choices'])})" if "choices" in about else ""
                         ui.say(f"  {'':<18}{option}: {about.get('default', 'required')}{choices}")
             return
-        roles = ("beamforming", "gim", "term", "channel")
+        roles = ("block", "term", "variable", "channel")
         added = {name: part for role in roles for name, part in TABLES[role].items() if not is_built_in(part)}
         ui.answer = {name: _verdict(part) for name, part in added.items()}
         ui.facts(ui.answer or {"nothing to check": "give --plugin FILE"})

@@ -5,22 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import autograd.numpy as anp
 import numpy as np
 
-from gimopt.blocks.block import Kind
 from gimopt.blocks.fixed import Prescribed
 from gimopt.link.waveform import Waveform
+from gimopt.metrics.comm_distance import CommDistance
+from gimopt.metrics.metric import Metric, RowSlopes
+from gimopt.metrics.sensing_distance import SensingDistance
+from gimopt.metrics.term import Term
 from gimopt.model.activation import first_patterns
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
+from gimopt.model.places import Side
+from gimopt.model.profiles import Reception
 from gimopt.model.shape import GimShape, Noise
-from gimopt.model.sinr import Profiles
-from gimopt.problem.design import Design
-from gimopt.problem.distances import CommDistance, SensingDistance
+from gimopt.problem.design import GIM, Design
+from gimopt.problem.p0 import RATIOS
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothing import soft_min, soft_min_slopes
-from gimopt.problem.term import Term
 
 SEQUENCE_SHARE = 0.2
 
@@ -79,14 +80,14 @@ class Baseline:
         if not share:
             return problem
         sensing, lit = problem.sensing, problem.group_count * problem.gim.active
-        terms = [
+        terms: list[Term] = [
             CommDistance(problem.comm.weight, problem.comm.unit * (1 - share)),
             SensingDistance(sensing.weight * (1 - share), sensing.unit * (1 - share)),
             *([MeanEcho(sensing.weight * share, sensing.unit * (1 - share) / lit)] if sensing.weight else []),
         ]
-        return replace(
-            problem, noise=Noise(variance=problem.noise_variance / (1 - share)), terms=[*terms, *problem.extra_terms]
-        )
+        terms += [term for term in problem.terms if type(term) not in RATIOS]
+        lead = None if problem.maximize and type(problem.goal.measures[0].term) in RATIOS else problem.maximize
+        return replace(problem, noise=Noise(variance=problem.noise_variance / (1 - share)), terms=terms, maximize=lead)
 
     def arranged(self, problem: Problem, design: Design) -> Design:
         """The design's beams under this scheme's GIM configuration."""
@@ -114,7 +115,7 @@ class Arranged(Prescribed):
     """A GIM block that holds every design to a baseline's rule."""
 
     name: ClassVar[str] = "baseline"
-    kind: ClassVar[Kind] = "gim"
+    variables: ClassVar[tuple[str, ...]] = GIM
 
     baseline: Baseline
 
@@ -123,19 +124,23 @@ class Arranged(Prescribed):
 
 
 @dataclass(frozen=True)
-class MeanEcho(Term):
+class MeanEcho(Metric):
     """The worst target's mean sensing SINR, over `reference`: what a sequence on every subcarrier adds."""
 
     name: ClassVar[str] = "mean_echo"
+    side: ClassVar[Side] = "sensing"
+    normalised: ClassVar[bool] = True
     reference: float = 1.0
 
-    def value(self, profiles: Profiles, layout: Layout) -> float:
-        return float(profiles.sensing.mean(axis=1).min()) / self.reference
+    def values(self, reception: Reception, layout: Layout) -> Array:
+        return reception.sinr.mean(axis=1) / self.reference
 
-    def smooth(self, profiles: Profiles, layout: Layout, mu: float) -> float:
-        return soft_min(anp.mean(profiles.sensing, axis=1) / self.reference, mu)  # type: ignore[return-value]
+    def row_slopes(self, reception: Reception, layout: Layout, mu: float) -> RowSlopes:
+        slopes = np.full(reception.sinr.shape, 1 / (self.reference * layout.groups.size))
+        return RowSlopes(self.values(reception, layout), slopes)
 
-    def slopes(self, profiles: Profiles, layout: Layout, mu: float) -> tuple[float, Profiles]:
-        value, shares = soft_min_slopes(profiles.sensing.mean(axis=1, keepdims=True) / self.reference, mu)
-        sensing = np.broadcast_to(shares / (self.reference * layout.groups.size), profiles.sensing.shape)
-        return value, Profiles(np.zeros_like(profiles.comm), sensing)
+    def scores(self, reception: Reception, layout: Layout, mu: float, prices: Array) -> None:
+        return None
+
+    def cost(self, shape: GimShape, subcarriers: int) -> float:
+        return 5.0

@@ -62,7 +62,7 @@ class Waveform:
     @cached_property
     def responses(self) -> Sinr:
         """The beams' responses."""
-        return Sinr.of(self.problem.scene, self.design.W, self.design.R, self.problem.noise_variance)
+        return self.problem.responses(self.design)
 
     @cached_property
     def coupling(self) -> Array:

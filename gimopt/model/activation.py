@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gimopt.model.arrays import Array, frozen
+from gimopt.model.arrays import Array
 from gimopt.model.shape import GimShape
 
 MAX_LISTED_SETS = 8192
@@ -30,9 +30,30 @@ def first_patterns(group_size: int, active: int, count: int) -> Array:
     return table
 
 
+@cache
+def every_pattern(shape: GimShape) -> Array:
+    """(C(G, A), G), for shapes that have few enough."""
+    return first_patterns(shape.group_size, shape.active, shape.possible_patterns)
+
+
 def place_values(group_size: int) -> Array:
     """(G,): `table @ place_values` gives each pattern an integer of its own, at any group size."""
     return np.array([1 << g for g in range(group_size)], dtype=np.int64 if group_size < 63 else object)
+
+
+def fingerprints(tables: Array) -> Array:
+    """(...,) from patterns (..., G): an integer for each that is linear in the pattern, and fast at any G.
+
+    Above 64 positions it is a random hash, under which two patterns collide with probability 2^-64.
+    """
+    return tables @ _hash_weights(tables.shape[-1]).view(np.int64)
+
+
+@cache
+def _hash_weights(group_size: int) -> Array:
+    if group_size <= 64:
+        return np.uint64(1) << np.arange(group_size, dtype=np.uint64)
+    return np.random.default_rng(0).integers(2**64, size=group_size, dtype=np.uint64)
 
 
 def neighbours(tables: Array) -> Array:
@@ -46,19 +67,17 @@ def neighbours(tables: Array) -> Array:
 def _neighbours(table: bytes, size: int) -> Array:
     # Two patterns are neighbours when switching one subcarrier off in each leaves the same remainder.
     # Sorting the remainders takes Q A log(Q A) steps, where comparing all patterns would take Q^2 G.
-    patterns, places = np.frombuffer(table, np.uint8).reshape(-1, size), place_values(size)
+    patterns = np.frombuffer(table, np.uint8).reshape(-1, size)
     row, position = np.nonzero(patterns)
-    if len(row) * size > MAX_LISTED_ENTRIES:
-        # Equal remainders have equal hashes, and only the few with a repeated hash need comparing in full.
-        keys = np.random.default_rng(0).integers(2**64, size=size, dtype=np.uint64)
-        hashes = keys[position].reshape(len(patterns), -1).sum(axis=1)[row] - keys[position]
-        ordered = np.sort(hashes)
-        repeated = np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
-        row, position = row[repeated], position[repeated]
-    _, remainder = np.unique((patterns @ places)[row] - places[position], return_inverse=True)
-    shares = np.zeros((remainder.max(initial=0) + 1, size), np.float32)
-    shares[remainder, position] = 1
-    return (shares.T @ shares > 0) & ~np.eye(size, dtype=bool)
+    remainders = fingerprints(patterns)[row] - fingerprints(np.eye(size, dtype=np.uint8))[position]
+    order = remainders.argsort()
+    remainders, position, pairs = remainders[order], position[order], np.zeros((size, size), bool)
+    alike = np.arange(len(order))
+    for gap in range(1, size):
+        alike = alike[alike + gap < len(order)]
+        alike = alike[remainders[alike] == remainders[alike + gap]]
+        pairs[position[alike], position[alike + gap]] = True
+    return pairs | pairs.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +98,12 @@ class Sets:
 
     def __getitem__(self, index: Any) -> "Sets":
         return Sets(self.tables[index], self.used[index], self.pairs[index])
+
+    def replaced(self, index: Any, other: "Sets") -> "Sets":
+        """These sets (J,), with `other` in place of those at `index`."""
+        tables, used, pairs = self.tables.copy(), self.used.copy(), self.pairs.copy()
+        tables[index], used[index], pairs[index] = other.tables, other.used, other.pairs
+        return Sets(tables, used, pairs)
 
     def one_each(self) -> "Sets":
         """Sets (J,) as (J, 1): a list of one candidate for each group."""
@@ -101,38 +126,6 @@ def all_sets(shape: GimShape) -> Sets | None:
     entries = count * shape.group_size * max(shape.patterns, shape.group_size)
     if count > MAX_LISTED_SETS or (count > 1 and entries > MAX_LISTED_ENTRIES):
         return None
-    patterns = first_patterns(shape.group_size, shape.active, shape.possible_patterns)
+    patterns = every_pattern(shape)
     choices = np.array(list(itertools.combinations(range(len(patterns)), shape.patterns)))
     return Sets.of(shape, patterns[choices])
-
-
-@cache
-def spread_set(shape: GimShape) -> Array:
-    """A set (Q, G) whose least Hamming distance is largest, and then whose total distance is.
-
-    Exact where the sets can be listed; otherwise the best greedy lexicographic code.
-    """
-    listed = all_sets(shape)
-    if listed is None:
-        return frozen(_greedy_code(shape), np.uint8)
-    if len(listed.tables) == 1 or shape.patterns == 1:
-        return frozen(listed.tables[0], np.uint8)
-    tables = listed.tables.astype(np.int32)
-    first, second = np.triu_indices(shape.patterns, 1)
-    overlap = (tables @ tables.transpose(0, 2, 1))[:, first, second]
-    return frozen(tables[np.lexsort((overlap.sum(1), overlap.max(1)))[0]], np.uint8)
-
-
-def _greedy_code(shape: GimShape) -> Array:
-    pool = first_patterns(shape.group_size, shape.active, max(shape.patterns, MAX_LISTED_PATTERNS))
-    best = pool[np.linspace(0, len(pool) - 1, shape.patterns).round().astype(int)]
-    for overlap in range(shape.active - 2, -1, -1):
-        left = pool.astype(np.float32)
-        code: list[Array] = []
-        while len(left) and len(code) < shape.patterns:
-            code.append(left[0].copy())
-            left = left[left @ left[0] <= overlap]
-        if len(code) < shape.patterns:
-            break
-        best = np.array(code)
-    return best

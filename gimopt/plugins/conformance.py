@@ -1,4 +1,4 @@
-"""The checks that every back end, term and channel model must pass, built in or not."""
+"""The checks that every back end, term, variable and channel model must pass, built in or not."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,20 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from gimopt.ao.coordinator import Coordinator
-from gimopt.blocks.block import Block, Context
-from gimopt.blocks.fixed import Fixed
+from gimopt.blocks.beamforming.geometric import JointDelays
+from gimopt.blocks.block import Block, Context, Discrete
+from gimopt.blocks.fixed import Fixed, Prescribed
 from gimopt.errors import GimoptError, InputError
+from gimopt.metrics.measure import Measure
+from gimopt.metrics.term import Term
+from gimopt.model.antennas import AntennaArray, DelayUnits
 from gimopt.model.band import Band
 from gimopt.model.channel import Channel
 from gimopt.model.location import Location
 from gimopt.model.scene import Scene, Target, User
 from gimopt.model.shape import GimShape
-from gimopt.problem.design import Design
-from gimopt.problem.distances import weighted_sum
+from gimopt.plugins.registry import TABLES
+from gimopt.problem.design import DELAYS, Design
+from gimopt.problem.p0 import weighted_sum
+from gimopt.problem.phases import PhaseBits
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothed import Smoothed
-from gimopt.problem.term import Term
-from gimopt.search.descent import as_move, judge
+from gimopt.problem.variable import Variable
+from gimopt.search.continuation import as_move, judge
 from gimopt.search.starts import start_design
 
 
@@ -27,8 +32,8 @@ class ConformanceError(GimoptError, AssertionError):
     """A part breaks its contract."""
 
 
-def check_conformance(part: Block | Term | Channel) -> None:
-    """Try a block, a term or a channel model on small problems; raise a `ConformanceError` at its first fault."""
+def check_conformance(part: Block | Term | Variable | Channel) -> None:
+    """Try a block, term, variable or channel model on small problems; raise a `ConformanceError` at its first fault."""
     import cloudpickle
 
     try:
@@ -39,6 +44,8 @@ def check_conformance(part: Block | Term | Channel) -> None:
         _check_block(part)
     elif isinstance(part, Term):
         _check_term(part)
+    elif isinstance(part, Variable):
+        _check_variable(part)
     else:
         _check_channel(part)
 
@@ -48,7 +55,7 @@ def _expect(condition: object, message: str) -> None:
         raise ConformanceError(message)
 
 
-def _cases() -> Iterator[tuple[str, Problem, Design]]:
+def _cases(block: Block | None = None) -> Iterator[tuple[str, Problem, Design]]:
     users = [User(Location(20, -45)), User(Location(12, 10), gain_db=-3)]
     targets = [Target(Location(3, 45)), Target(Location(5, -20))]
     full = Scene(Band(100e9, 30e9, 8), 8, 4, users, targets)
@@ -60,12 +67,26 @@ def _cases() -> Iterator[tuple[str, Problem, Design]]:
         "one antenna and one group": Problem(Scene(Band(100e9, 0, 3), 1, 1, users[:1], targets[:1]), GimShape(3, 3, 1)),
     }
     for title, problem in problems.items():
-        yield title, problem, start_design(problem, "random", np.random.default_rng(1))
+        problem = _equipped(problem, block) if block else problem
+        yield title, problem, problem.front_end.rounded(start_design(problem, "random", np.random.default_rng(1)))
+
+
+def _equipped(problem: Problem, block: Block) -> Problem:
+    """The problem with the variables that the block changes."""
+    scene, stepped = problem.scene, isinstance(block, Discrete)
+    if block.kind == "delays":
+        units = DelayUnits(min(scene.transmit, 4), 50e-12, 3 if stepped else None)
+        problem = replace(problem, scene=replace(scene, transmit=AntennaArray(scene.transmit, delays=units)))  # type: ignore[arg-type]
+    elif stepped:
+        problem = replace(problem, constraints=[PhaseBits(2)])
+    added = [name for name in block.variables if name not in (*problem.front_end.names, *DELAYS)]
+    _expect(set(added) <= set(TABLES["variable"]), f"register its variable first: {', '.join(added)}")
+    return replace(problem, variables=[TABLES["variable"][name]() for name in added])
 
 
 def _check_block(block: Block) -> None:
     improved = False
-    for title, problem, design in _cases():
+    for title, problem, design in _cases(block):
         try:
             block.check(problem)
         except InputError:
@@ -80,7 +101,10 @@ def _check_block(block: Block) -> None:
         same = first.history[0].proposed == again.history[0].proposed
         _expect(same, f"with {title}, one seed gave two proposals; draw only from context.rng, and keep no state")
         improved |= first.score.rank > start.score.rank
-    _expect(improved or isinstance(block, Fixed), "it improved none of the random designs that it was given")
+    _expect(
+        improved or isinstance(block, Fixed | Prescribed | JointDelays),
+        "it improved none of the random designs that it was given",
+    )
 
 
 def _check_term(term: Term) -> None:
@@ -89,10 +113,10 @@ def _check_term(term: Term) -> None:
             problem = replace(base, terms=[term])
         except InputError:
             continue
-        profiles, layout = problem.profiles(design), problem.layout(design)
+        profiles, layout, fitted = problem.profiles(design), problem.layout(design), problem.goal.measures[0].term
         try:
-            exact, sharp = term.value(profiles, layout), term.smooth(profiles, layout, 1e9)
-            smoothed, point = Smoothed(problem, layout, 30.0), design.phasors
+            exact, sharp = fitted.value(profiles, layout), Measure.of(fitted).smooth(profiles, layout, 1e9)
+            smoothed, point = problem.smoothed_near(design, 30.0), design.phasors
             turn = np.random.default_rng(2).standard_normal(len(point))
             slope = np.vdot(smoothed.gradient(point)[1], 1j * point * turn).real
             ahead, behind = (smoothed.gradient(point * np.exp(1j * step * turn))[0] for step in (1e-6, -1e-6))
@@ -100,7 +124,25 @@ def _check_term(term: Term) -> None:
             hint = "write it with autograd.numpy, and refuse what it cannot handle in `check`"
             raise ConformanceError(f"with {title}, it raised {type(error).__name__}: {error}; {hint}") from error
         _expect(np.ndim(exact) == 0 and np.isfinite(exact), f"with {title}, its value is not one finite number")
-        _expect(np.isclose(exact, sharp, atol=1e-6), f"with {title}, `smooth` does not tend to `value`")
+        _expect(np.isclose(exact, sharp, rtol=1e-5, atol=1e-6), f"with {title}, `smooth` does not tend to `value`")
+        matches = np.isclose(slope, (ahead - behind) / 2e-6, rtol=1e-3, atol=1e-7 * (1 + abs(ahead)))
+        _expect(matches, f"with {title}, its gradient disagrees with finite differences")
+
+
+def _check_variable(variable: Variable) -> None:
+    for title, base, design in _cases():
+        try:
+            problem = replace(base, variables=[variable])
+            value = problem.front_end.value(design, variable.name)
+            fault, direction = problem.fault(design), np.random.default_rng(2).standard_normal(value.shape)
+            direction *= np.abs(value).max(initial=0) or 1.0
+            slope = np.vdot(problem.gradient(design, 30.0, variable.name)[1], direction).real
+            moved = (design.with_arrays(**{variable.name: value + step * direction}) for step in (1e-6, -1e-6))
+            ahead, behind = (problem.smoothed(each, 30.0) for each in moved)
+        except Exception as error:
+            hint = "write `factor` with autograd.numpy, in the shape (beams, runs, subcarriers)"
+            raise ConformanceError(f"with {title}, it raised {type(error).__name__}: {error}; {hint}") from error
+        _expect(not fault, f"with {title}, its start is infeasible: {fault}")
         matches = np.isclose(slope, (ahead - behind) / 2e-6, rtol=1e-3, atol=1e-7 * (1 + abs(ahead)))
         _expect(matches, f"with {title}, its gradient disagrees with finite differences")
 

@@ -15,21 +15,37 @@ from typing import Any, TypeVar
 from gimopt.ao.acceptance import ACCEPTANCE_RULES, Acceptance
 from gimopt.ao.stopping import STOPPING_RULES, Stopping
 from gimopt.blocks.block import Block
-from gimopt.blocks.registry import BACKENDS
+from gimopt.blocks.registry import BACKENDS, BLOCKS
 from gimopt.errors import InputError, InputWarning, require
-from gimopt.link.union_term import BerUnionBound
+from gimopt.metrics.registry import TERMS
+from gimopt.metrics.term import Term
 from gimopt.model.channel import Channel
 from gimopt.model.fading import Multipath, Rayleigh
-from gimopt.problem.term import Term
+from gimopt.problem.variable import Variable
 
 ENTRY_POINT_GROUP = "gimopt.plugins"
-BASES: dict[type, str] = {Term: "term", Channel: "channel", Acceptance: "acceptance", Stopping: "stopping"}
+BASES: dict[type, str] = {
+    Block: "block",
+    Term: "term",
+    Variable: "variable",
+    Channel: "channel",
+    Acceptance: "acceptance",
+    Stopping: "stopping",
+}
+# A plug-in cannot take these names. It can take any other built-in one, which it may have had first.
+RESERVED = {
+    "block": {"manifold", "pbca", "sdr", "swap_graph", "random_swap", "exact", "fixed"},
+    "term": {"eta_c", "eta_s", "ber_union_bound"},
+    "acceptance": set(ACCEPTANCE_RULES),
+    "stopping": set(STOPPING_RULES),
+}
 TABLES: dict[str, dict[str, Any]] = {
-    "beamforming": BACKENDS["beamforming"],
-    "gim": BACKENDS["gim"],
+    **BACKENDS,
+    "block": BLOCKS,
     "acceptance": ACCEPTANCE_RULES,
     "stopping": STOPPING_RULES,
-    "term": {BerUnionBound.name: BerUnionBound},
+    "term": TERMS,
+    "variable": {},
     "channel": {Rayleigh.name: Rayleigh, Multipath.name: Multipath},
 }
 
@@ -37,23 +53,24 @@ Part = TypeVar("Part", bound=type)
 
 
 def register(part: Part) -> Part:
-    """Let files name a `Block`, `Term`, `Channel`, `Acceptance` or `Stopping` class. Works as a decorator."""
-    require(_is_part(part), f"{part!r} is not a subclass of Block, Term, Channel, Acceptance or Stopping")
+    """Let files name a `Block`, `Term`, `Variable`, `Channel`, `Acceptance` or `Stopping` class. A decorator too."""
+    require(_is_part(part), f"{part!r} is not a subclass of Block, Term, Variable, Channel, Acceptance or Stopping")
     title = part.__name__
     name = getattr(part, "name", None)
     require(isinstance(name, str) and name, f"{title} needs a class attribute `name`, for files to call it by")
     missing = ", ".join(sorted(getattr(part, "__abstractmethods__", ())))
     require(not missing, f"{title} must define {missing}")
+    role, key = next(role for base, role in BASES.items() if issubclass(part, base)), str(name).lower()
+    roles = [role]
     if issubclass(part, Block):
-        role = getattr(part, "kind", "")
-        require(role in BACKENDS, f"{title} needs a class attribute `kind`: 'beamforming' or 'gim'")
-    else:
-        role = next(role for base, role in BASES.items() if issubclass(part, base))
-    key = str(name).lower()
-    taken = TABLES[role].get(key, part)
-    free = taken is part or not is_built_in(taken) or role == "channel"  # users' own `rayleigh` models came first
-    require(free, f"the name '{name}' is a built-in {role}; rename {title}")
-    TABLES[role][key] = part
+        require(part.variables, f"{title} needs a class attribute `variables`, or `kind`: {' or '.join(BACKENDS)}")
+        roles = [part.kind, role] if part.kind in BACKENDS else roles
+    for each in roles:
+        taken = TABLES[each].get(key, part)
+        if taken is part or not (is_built_in(taken) and key in RESERVED.get(role, ())):
+            TABLES[each][key] = part
+        else:  # the list keeps its built-in block, where only the short form can tell two of one name apart
+            require(each != roles[0], f"the name '{name}' is a built-in {each}; rename {title}")
     return part
 
 
@@ -80,13 +97,14 @@ def load_plugin(path: str | os.PathLike[str]) -> list[type]:
         line = frames[-1] if frames else getattr(error, "lineno", None)
         place = f"{path}:{line}" if line else path
         raise InputError(f"{place}: the plug-in failed to load: {type(error).__name__}: {error}") from None
-    require(parts, f"{path}: defines no subclass of gimopt.Block, Term or Channel that has a `name`")
+    require(parts, f"{path}: defines no subclass of gimopt.Block, Term, Variable or Channel that has a `name`")
     return parts
 
 
 def table(role: str, wanted: str | None = None) -> dict[str, Any]:
-    """The parts for a role, by name. Installed plug-ins are loaded unless `wanted` is known already."""
-    if wanted not in TABLES[role]:
+    """The parts for a role, by name. Installed plug-ins are loaded unless none could replace `wanted`."""
+    known = TABLES[role].get(wanted or "")
+    if known is None or (is_built_in(known) and not any(wanted in names for names in RESERVED.values())):
         _load_entry_points()
     return TABLES[role]
 
@@ -104,7 +122,7 @@ def options(part: Any) -> dict[str, Any]:
 
 
 def _is_part(candidate: object) -> bool:
-    return inspect.isclass(candidate) and issubclass(candidate, (Block, *BASES))
+    return inspect.isclass(candidate) and issubclass(candidate, tuple(BASES))
 
 
 def _register_module(module: types.ModuleType) -> list[type]:

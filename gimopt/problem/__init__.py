@@ -1,1 +1,1 @@
-"""Problem P0: designs, objective terms, constraints and smoothing."""
+"""The problem: designs and their variables, the objective, limits, and their smoothing."""

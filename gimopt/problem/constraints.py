@@ -1,49 +1,34 @@
-"""Constraints beyond P0's own: quantised phases, and floors on the two ratios."""
+"""Limits on metrics, as a user states them."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from gimopt.errors import require, require_count, require_number
-from gimopt.model.arrays import Array
-from gimopt.problem.design import Design
-
-MAX_PHASE_BITS = 16
-PHASE_TOLERANCE = 1e-6  # radians; admits designs stored in single precision
+from gimopt.errors import require, require_number
+from gimopt.metrics.term import Term
+from gimopt.problem.phases import PhaseBits
 
 
 @dataclass(frozen=True)
-class PhaseBits:
-    """Phase shifters with `2**bits` states, at multiples of `2 pi / 2**bits`."""
+class Limit:
+    """Keeps a metric, given by name or as a `Term`, `at_least` or `at_most` a value, or both.
 
-    bits: int
+    With a `link`, which is a name such as "user 0" or an index into `Scene.links`, it holds for that link alone.
+    """
+
+    metric: str | Term
+    at_least: float | None = None
+    at_most: float | None = None
+    link: int | str | None = None
 
     def __post_init__(self) -> None:
-        require_count(self.bits, "phase_bits")
-        require_number(self.bits, "phase_bits", 1, MAX_PHASE_BITS)
-
-    @property
-    def step(self) -> float:
-        """The angle between two states, in radians."""
-        return 2 * np.pi / 2**self.bits
-
-    def states(self, beams: Array) -> Array:
-        """The nearest state of each entry of `beams`, from 0 to `2**bits - 1`."""
-        return np.round(np.angle(beams) / self.step).astype(int) % 2**self.bits
-
-    def round(self, design: Design) -> Design:
-        """The design with every phase moved to its nearest state."""
-        return design.with_phasors(np.exp(1j * self.step * self.states(design.phasors)))
-
-    def holds(self, design: Design) -> bool:
-        """Whether every phase is on a state."""
-        steps = np.angle(design.phasors) / self.step
-        return bool(np.abs(steps - np.round(steps)).max() * self.step <= PHASE_TOLERANCE)
+        require(self.at_least is not None or self.at_most is not None, "a limit needs at_least or at_most")
+        for key in ("at_least", "at_most"):
+            if getattr(self, key) is not None:
+                require_number(getattr(self, key), key)
 
 
 @dataclass(frozen=True)
 class AtLeast:
-    """Floors on `eta_c` and `eta_s`. The objective is maximised subject to them."""
+    """Floors on `eta_c` and `eta_s`: the short form of two `Limit`s."""
 
     eta_c: float = 0.0
     eta_s: float = 0.0
@@ -52,16 +37,18 @@ class AtLeast:
         require_number(self.eta_c, "eta_c", low=0)
         require_number(self.eta_s, "eta_s", low=0)
 
-    def shortfall(self, eta_c: float, eta_s: float) -> float:
-        """How far the two ratios are below their floors, in total; 0 when both floors are met."""
-        return max(self.eta_c - eta_c, 0.0) + max(self.eta_s - eta_s, 0.0)
+
+Constraint = PhaseBits | AtLeast | Limit
 
 
-Constraint = PhaseBits | AtLeast
-
-
-def check_constraints(constraints: tuple[Constraint, ...]) -> None:
-    """Raise an `InputError` unless these are known constraints, each kind at most once."""
+def limits_among(constraints: tuple[Constraint, ...]) -> list[Limit]:
+    """Every limit, with floors spelt out. Raises an `InputError` for anything that is no constraint."""
     kinds = [type(constraint) for constraint in constraints]
-    require(set(kinds) <= {PhaseBits, AtLeast}, "a constraint is a PhaseBits or an AtLeast", "constraints")
-    require(len(set(kinds)) == len(kinds), "give each kind of constraint at most once", "constraints")
+    require(
+        set(kinds) <= {PhaseBits, AtLeast, Limit}, "a constraint is a Limit, an AtLeast or a PhaseBits", "constraints"
+    )
+    require(
+        max(kinds.count(PhaseBits), kinds.count(AtLeast)) <= 1, "give AtLeast and PhaseBits at most once", "constraints"
+    )
+    floors = [floor for c in constraints if isinstance(c, AtLeast) for floor in vars(c).items()]
+    return [Limit(*floor) for floor in floors if floor[1]] + [c for c in constraints if isinstance(c, Limit)]

@@ -1,11 +1,16 @@
-"""A design: the four variables of problem P0."""
+"""A design: a set of named arrays."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from gimopt.errors import require
 from gimopt.model.arrays import Array, frozen
+
+BEAMS, DELAYS, GIM = ("W", "R"), ("W_delays", "R_delays"), ("groups", "patterns")
+DTYPES = {"W": complex, "R": complex, "groups": np.int64, "patterns": np.uint8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,12 +19,15 @@ class Design:
 
     `W` is the precoder, (N_t, K_c), and `R` the combiner, (N_r, K_s); their entries have modulus
     `1/sqrt(N)`. `groups` (J, G) holds subcarrier indices from 0, and `patterns` (J, Q, G) holds 0 and 1.
+    `extras` holds any further variables: `W_delays` (D_t, K_c) and `R_delays` (D_r, K_s), in seconds, and those of
+    plug-ins. `design[name]` is any of the arrays.
     """
 
     W: Array
     R: Array
     groups: Array
     patterns: Array
+    extras: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         groups, patterns = np.asarray(self.groups), np.asarray(self.patterns)
@@ -29,12 +37,27 @@ class Design:
             "groups",
         )
         require(((patterns == 0) | (patterns == 1)).all(), "patterns must hold only 0 and 1", "patterns")
-        for name, dtype in (("W", complex), ("R", complex), ("groups", np.int64), ("patterns", np.uint8)):
+        for name, dtype in DTYPES.items():
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+        extras = {name: frozen(value, np.result_type(np.asarray(value), float)) for name, value in self.extras.items()}
+        object.__setattr__(self, "extras", extras)
 
-    def __reduce__(self) -> tuple[type["Design"], tuple[Array, ...]]:
+    def __reduce__(self) -> tuple[type["Design"], tuple[Any, ...]]:
         # Plain unpickling would make the arrays writable again.
-        return Design, (self.W, self.R, self.groups, self.patterns)
+        return Design, (self.W, self.R, self.groups, self.patterns, dict(self.extras))
+
+    def __getitem__(self, name: str) -> Array:
+        return getattr(self, name) if name in DTYPES else self.extras[name]
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """Every array, by name."""
+        return {name: self[name] for name in (*DTYPES, *self.extras)}
+
+    def with_arrays(self, **arrays: Any) -> "Design":
+        """The design with these arrays in place of, or beside, its own."""
+        extras = {name: arrays.pop(name) for name in list(arrays) if name not in DTYPES}
+        return replace(self, **arrays, extras={**self.extras, **extras})
 
     def with_beams(self, precoder: Array, combiner: Array) -> "Design":
         """The same GIM configuration under other beams."""
@@ -51,7 +74,7 @@ class Design:
 
     def with_phasors(self, phasors: Array) -> "Design":
         """The inverse of `phasors`."""
-        precoder, combiner = np.split(phasors, [self.W.size])
+        precoder, combiner = phasors[: self.W.size], phasors[self.W.size :]
         return self.with_beams(
             constant_modulus(precoder.reshape(self.W.T.shape).T), constant_modulus(combiner.reshape(self.R.T.shape).T)
         )

@@ -1,144 +1,117 @@
-"""The smoothed objective and its gradient, for one GIM configuration."""
+"""The merit as a function of the beams, for one GIM configuration, with its gradient."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-import math
-from typing import TYPE_CHECKING, Any
-
-import autograd.numpy as anp
 import numpy as np
 
+from gimopt.metrics.metric import differentiable
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
-from gimopt.model.sinr import Profiles, Sinr
-
-if TYPE_CHECKING:
-    from gimopt.problem.problem import Problem
-
-
-class Worth:
-    """What a ratio adds to the smoothed objective: its weighted value, less a penalty for missing its floor.
-
-    The penalty is a softplus, which still pushes a little above the floor, so the optimum lands on the
-    feasible side. Its price rises with `mu` until it exceeds the slope of any ordinary trade-off front.
-    """
-
-    WIDTH = 0.5  # of the softplus's corner, in units of 1/mu
-
-    def __init__(self, weight: float, floor: float, mu: float, bias: float = 0.0) -> None:
-        self.weight, self.counts = weight, bool(weight or floor)
-        self._price = min(5 + mu * floor / 20, 1000.0) if floor else 0.0
-        self._sharpness = mu / self.WIDTH
-        # A soft minimum reads up to bias/mu too low. Without this allowance the soft stages would spend
-        # everything on the floor, and end in a poor basin. It fades as the stages sharpen.
-        self._floor = floor - bias / mu / (1 + (mu * floor / 30) ** 2)
-
-    def __call__(self, eta: Any) -> Any:
-        """The worth of `eta`: a number, an array, or a value that autograd follows."""
-        if not self._price:
-            return self.weight * eta
-        softplus = anp.logaddexp(0.0, (self._floor - eta) * self._sharpness)
-        return self.weight * eta - self._price / self._sharpness * softplus
-
-    def slope(self, eta: float) -> float:
-        """The derivative at `eta`."""
-        if not self._price:
-            return self.weight
-        return self.weight + self._price * (1 + math.tanh((self._floor - eta) * self._sharpness / 2)) / 2
+from gimopt.model.places import Places
+from gimopt.model.profiles import placed
+from gimopt.model.propagation import NO_FACTOR
+from gimopt.model.sinr import pull_back, ratios
+from gimopt.problem.design import Design
+from gimopt.problem.front_end import ARRAYS, FrontEnd
+from gimopt.problem.merit import Merit
 
 
-def worths(problem: Problem, mu: float) -> tuple[Worth, Worth]:
-    """The worths of `eta_c` and of `eta_s`."""
-    events = 2 * len(problem.scene.users) * problem.scene.band.subcarriers
-    return (
-        Worth(problem.comm.weight, problem.floors.eta_c, mu, bias=math.log(events) + 2),
-        Worth(problem.sensing.weight, problem.floors.eta_s, mu),
-    )
+class Gradients(NamedTuple):
+    """Gradients, as `d/dRe + 1j d/dIm`, in each array's phasors (N, K), flattened, and in its factor (K, D, M)."""
+
+    precoder: Array
+    transmit_factor: Array
+    combiner: Array
+    receive_factor: Array
 
 
 class Smoothed:
-    """The smoothed objective as a function of the profiles, or of the phasors (`Design.phasors`)."""
+    """The merit near `design`, whose GIM configuration is `layout`. `factors` are the design's own."""
 
-    def __init__(self, problem: Problem, layout: Layout, mu: float) -> None:
-        self.problem, self.layout, self.mu = problem, layout, mu
-        self._comm, self._sensing = worths(problem, mu)
-        scene = problem.scene
-        self._split = scene.transmit * len(scene.users)
-        self._scales = 1 / math.sqrt(scene.transmit), 1 / math.sqrt(scene.receive)
+    def __init__(self, front_end: FrontEnd, places: Places, noise: float, merit: Merit, design: Design, layout: Layout):
+        self.front_end, self.places, self.noise = front_end, places, noise
+        self.merit, self.design, self.layout = merit, design, layout
+        factors = [front_end.factor(design, array) for array in ARRAYS]
+        self.outbound, self.inbound = map(front_end.propagation, ARRAYS, factors)
+        self.factors = [NO_FACTOR if factor is None else factor for factor in factors]
 
-    def slopes(self, profiles: Profiles) -> tuple[float, Profiles]:
-        """The value, and its gradient in both profiles."""
-        problem, layout, mu = self.problem, self.layout, self.mu
-        # A ratio that does not count gets a slope of 0 below, so any array of its shape will do.
-        eta_c, eta_s, (comm, sensing) = 0.0, 0.0, profiles
-        if self._comm.counts:
-            eta_c, comm = problem.comm.own_slopes(comm, layout, mu)
-        if self._sensing.counts:
-            eta_s, sensing = problem.sensing.own_slopes(sensing, layout, mu)
-        value = self._comm(eta_c) + self._sensing(eta_s)
-        comm = comm * (self._comm.slope(eta_c) / problem.comm.unit)
-        sensing = sensing * (self._sensing.slope(eta_s) / problem.sensing.unit)
-        for term in problem.extra_terms:
-            extra, slopes = term.slopes(profiles, layout, mu)
-            value += term.weight * extra
-            comm += term.weight * slopes.comm
-            sensing += term.weight * slopes.sensing
-        return value, Profiles(comm, sensing)
-
-    def value(self, profiles: Profiles) -> float:
-        """The value alone, in operations that autograd can follow."""
-        problem, layout, mu = self.problem, self.layout, self.mu
-        total = sum(term.weight * term.smooth(profiles, layout, mu) for term in problem.extra_terms)
-        for term, worth in ((problem.comm, self._comm), (problem.sensing, self._sensing)):
-            if worth.counts:
-                total = total + worth(term.smooth(profiles, layout, mu))
-        return total
-
-    def values(self, batch: Profiles) -> Array:
-        """(B,): the value for each of B designs, whose profiles are (K, B, M)."""
-        problem, layout, mu = self.problem, self.layout, self.mu
-        size = batch.comm.shape[1]
-        eta_c = problem.comm.smooth_batch(batch.comm, layout, mu) if self._comm.counts else np.zeros(size)
-        eta_s = problem.sensing.smooth_batch(batch.sensing, layout, mu) if self._sensing.counts else np.zeros(size)
-        values = self._comm(eta_c) + self._sensing(eta_s)
-        for term in problem.extra_terms:
-            each = (Profiles(batch.comm[:, b], batch.sensing[:, b]) for b in range(size))
-            values += [term.weight * term.smooth(profiles, layout, mu) for profiles in each]
-        return values
+    def at(self, precoder: Array, combiner: Array, transmit: Array, receive: Array) -> tuple[float, Gradients]:
+        """The merit and its gradients at the phasors (N, K) and the factors of both arrays, written by hand."""
+        places = self.places
+        sent, sent_parts = self.outbound.forward(precoder, transmit)
+        heard, heard_parts = self.inbound.forward(combiner, receive)
+        scene = places.spread(sent), places.spread(heard), places.users, places.targets, places.cluttering, self.noise
+        sinrs = ratios.run(*scene)
+        value, slopes = self.merit.slopes(placed(sinrs[0], sinrs[1], sinrs[2], places), self.layout)
+        by_sent, by_heard = pull_back.run(*scene, *sinrs, *slopes)
+        return value, Gradients(
+            *self.outbound.backward(places.gather(by_sent), sent_parts, transmit),
+            *self.inbound.backward(places.gather(by_heard), heard_parts, receive),
+        )
 
     def gradient(self, phasors: Array) -> tuple[float, Array]:
-        """The value at `phasors`, and its gradient `d/dRe + 1j d/dIm`, written by hand."""
-        problem, scene = self.problem, self.problem.scene
-        outbound, inbound = problem.propagation
-        transmit_scale, receive_scale = self._scales
-        sent = outbound.forward(phasors[: self._split].reshape(-1, scene.transmit) * transmit_scale)
-        heard = inbound.forward(phasors[self._split :].reshape(-1, scene.receive) * receive_scale)
-        sinr = Sinr(sent, heard, scene.present, problem.noise_variance)
-        value, slopes = self.slopes(sinr.profiles)
-        delivered, pickup = sinr.pull_back(slopes)
-        precoder = outbound.backward(delivered * sent.conj()) * (2 * transmit_scale)
-        combiner = inbound.backward(pickup * heard.conj()) * (2 * receive_scale)
-        return value, np.concatenate((precoder, combiner), axis=None).conj()
+        """The merit at `phasors`, in the order of `Design.phasors`, and its gradient."""
+        precoder, combiner = self.split(phasors)
+        value, found = self.at(precoder, combiner, *self.factors)
+        parts = found.precoder.reshape(precoder.shape).T, found.combiner.reshape(combiner.shape).T
+        return value, np.concatenate(parts, axis=None)
 
-    def traced(self, phasors: Array) -> float:
-        """The value at `phasors`, straight from the paper's equations, for autograd to differentiate."""
-        scene, noise = self.problem.scene, self.problem.noise_variance
-        users, targets = len(scene.users), len(scene.targets)
-        delivered = _traced_power(scene.outbound, phasors[: self._split], users)
-        own = np.eye(users)[:, :, None]
-        signal = anp.sum(own * delivered[:, :users], axis=0)
-        comm = signal / (anp.sum((1 - own) * delivered[:, :users], axis=0) + noise)
-        sensing = np.zeros((0, scene.band.subcarriers))
-        if targets:
-            pickup = _traced_power(scene.inbound, phasors[self._split :], targets)
-            echoes, own = pickup * anp.sum(delivered[:, users:], axis=0), np.eye(targets)[:, :, None]
-            clutter = anp.sum((1 - own) * scene.present[:, None] * echoes, axis=1)
-            sensing = anp.sum(own * echoes, axis=1) / (clutter + noise)
-        return self.value(Profiles(comm, sensing))
+    def split(self, phasors: Array) -> list[Array]:
+        """`Design.phasors` as the two arrays (N, K)."""
+        design = self.design
+        parts = phasors[: design.W.size].reshape(design.W.T.shape), phasors[design.W.size :].reshape(design.R.T.shape)
+        return [np.ascontiguousarray(part.T) for part in parts]
+
+    def by_variable(self, name: str) -> tuple[float, Array]:
+        """The merit of the design, and its gradient in the array called `name`."""
+        front_end, design = self.front_end, self.design
+        variable, value = front_end.variables[name], front_end.value(design, name)
+        merit, found = self.at(*self.split(design.phasors), *self.factors)
+        by_phasors, by_factor = found[:2] if variable.array == "transmit" else found[2:]
+        own = variable.factor(front_end.scene, value)
+        if own is None:
+            return merit, by_phasors.reshape(value.shape) * np.sqrt(len(value))
+        if (others := front_end.factor(design, variable.array, without=[name])) is not None:
+            by_factor = by_factor * others.repeat(by_factor.shape[1] // others.shape[1], axis=1).conj()
+        by_factor = by_factor.reshape(len(by_factor), own.shape[1], -1, by_factor.shape[2]).sum(axis=2)
+        shared = tuple(axis for axis in (0, 2) if own.shape[axis] == 1)
+        return merit, variable.pull_back(front_end.scene, value, by_factor.sum(axis=shared, keepdims=True))
+
+    def traced(self, precoder: Array, combiner: Array, transmit: Array, receive: Array) -> float:
+        """The merit of `at`, with the SINRs straight from the paper's equations, for autograd to differentiate."""
+        import autograd.numpy as anp
+
+        coverage, places, noise = self.front_end.coverage, self.places, self.noise
+        users = len(places.users)
+        delivered, own = self._power(coverage.outbound, precoder, transmit), _mask(places.users)
+        leak = anp.sum((1 - own) * delivered[:, :users], axis=0) / noise
+        comm, sensing = anp.sum(own * delivered[:, :users], axis=0) / (noise * (1 + leak)), np.zeros((0, leak.shape[1]))
+        if len(places.targets):
+            echoes = self._power(coverage.inbound, combiner, receive) * anp.sum(delivered[:, users:], axis=0)
+            clutter = anp.sum(places.cluttering[:, :, None] * echoes, axis=1) + noise
+            sensing = anp.sum(_mask(places.targets) * echoes, axis=0) / clutter[places.targets]
+
+        def slopes(comm: Array, sensing: Array, leak: Array) -> tuple[float, tuple[Array, ...]]:
+            return self.merit.slopes(placed(comm, sensing, leak, places), self.layout)
+
+        return differentiable(slopes, comm, sensing, leak)
+
+    def _power(self, channels: Array, phasors: Array, factor: Array) -> Array:
+        """(K, places, M): the power of each beam through `channels` (nodes, M, N)."""
+        import autograd.numpy as anp
+
+        (nodes, subcarriers, antennas), runs = channels.shape, factor.shape[1] or 1
+        by_run = anp.matmul(
+            anp.transpose(anp.reshape(phasors, (runs, antennas // runs, -1)), (0, 2, 1)),
+            channels.reshape(-1, runs, antennas // runs).transpose(1, 2, 0),
+        )
+        by_run = anp.reshape(by_run, (runs, -1, nodes, subcarriers))
+        field = anp.sum(by_run * anp.transpose(factor, (1, 0, 2))[:, :, None], axis=0) if factor.size else by_run[0]
+        if self.places.interpolations:
+            field = anp.matmul(self.places.spread(np.eye(nodes, dtype=complex)[None])[0], field)
+        return (anp.real(field) ** 2 + anp.imag(field) ** 2) / antennas
 
 
-def _traced_power(channels: Array, phasors: Array, beams: int) -> Array:
-    """(beams, links, M): the power of each beam through `channels` (links, M, N)."""
-    links, subcarriers, antennas = channels.shape
-    field = anp.dot(anp.reshape(phasors, (beams, antennas)), channels.reshape(-1, antennas).T)
-    return anp.reshape(anp.real(field) ** 2 + anp.imag(field) ** 2, (beams, links, subcarriers)) / antennas
+def _mask(links: Array) -> Array:
+    """(links, places, 1): 1 where the place is that link's."""
+    return (links == np.arange(links.max() + 1)[:, None])[:, :, None].astype(float)

@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gimopt.model.arrays import Array
-from gimopt.model.scene import Scene
-from gimopt.model.sinr import Sinr
 from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
 from gimopt.report.chart import COLOURS, PAGE, Chart, canvas, literal
 from gimopt.search.result import Result
-from gimopt.search.starts import start_design
+from gimopt.search.starts import narrowband_design
 
 MAX_PANELS, FLOOR_DB = 12, -40.0
 BEAMS: dict[str, dict[str, Any]] = {
@@ -25,9 +24,9 @@ BEAMS: dict[str, dict[str, Any]] = {
 def overview(result: Result) -> Chart:
     """The overview figure."""
     scene, names = result.problem.scene, result.problem.scene.link_names
-    narrowband = start_design(result.problem, "matched", np.random.default_rng(0))
+    narrowband = narrowband_design(result.problem)
     gains = {
-        title: _gains_db(scene, design)
+        title: _gains_db(result.problem, design)
         for title, design in zip(BEAMS, (narrowband, result.start, result.design), strict=True)
         if design
     }
@@ -71,9 +70,9 @@ def overview(result: Result) -> Chart:
     return Chart("overview", caption, figure, rows)
 
 
-def _gains_db(scene: Scene, design: Design) -> Array:
+def _gains_db(problem: Problem, design: Design) -> Array:
     """(K_c + K_s, M): each link's gain over its ideal one, free of interference."""
-    responses = Sinr.of(scene, design.W, design.R, 1.0)
+    scene, responses = problem.scene, problem.responses(design)
     users = np.abs(responses.sent.diagonal().T) ** 2
     targets = responses.pickup.diagonal().T * responses.illumination / (len(scene.users) * scene.receive)
     nominal = np.array([link.gain for link in scene.links]) * scene.transmit

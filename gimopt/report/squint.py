@@ -14,7 +14,7 @@ from gimopt.model.location import Location
 from gimopt.problem.design import Design, constant_modulus
 from gimopt.problem.problem import Problem
 from gimopt.report.chart import COLUMN, Chart, canvas, literal
-from gimopt.search.starts import start_design
+from gimopt.search.starts import narrowband_design
 
 FAR = 1e6  # metres
 SPAN_DB = 30
@@ -28,7 +28,7 @@ def squint_maps(problem: Problem, design: Design) -> list[Chart]:
 
 def _angle_frequency(problem: Problem, design: Design) -> Chart:
     scene = problem.scene
-    narrowband = start_design(problem, "matched", np.random.default_rng(0)).W
+    narrowband = narrowband_design(problem).W
     angles = np.linspace(-90, 90, int(np.clip(4 * scene.transmit, 180, 720)) + 1)
     frequencies = _across(scene.band, 48)
     beams = np.hstack([narrowband, design.W])

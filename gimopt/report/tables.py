@@ -35,7 +35,7 @@ def result_facts(result: Result, record: Mapping[str, Any]) -> dict[str, str]:
     return {
         **{key: f"{getattr(result, key):.6g}" for key in ("objective", "eta_c", "eta_s")},
         **{name: f"{value:.6g}" for name, value in extras.items() if value is not None},
-        "solver": f"{solver.name} ({solver.beamforming.name}, {solver.gim.name}), seed {result.seed}",
+        "solver": f"{solver.name} ({', '.join(block.name for block in solver.lineup)}), seed {result.seed}",
         "stopped": f"after {result.seconds:.1f} s: {STOPS[result.stop_reason]}",
     }
 

@@ -1,1 +1,1 @@
-"""The search around the coordinator: starts, continuation, racing, perturbation and workers."""
+"""The search around the coordinator: multistart, continuation, iterated local search, rounding and workers."""

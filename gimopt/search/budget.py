@@ -4,28 +4,28 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gimopt.blocks.fixed import Fixed
 from gimopt.blocks.gim.landscape import few_sets
+from gimopt.model.places import Side
+from gimopt.problem.design import BEAMS
 from gimopt.problem.problem import Problem
+from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
 FULL_STARTS, FULL_ROUNDS = 48, 9
 STAGES, FEW_STAGES = {"stages": 18, "polish": 12}, {"stages": 5, "polish": 1}
-# A problem keeps the full budget until one gradient takes about this many multiplications.
-FULL_WORK = 1.5e6
-EXTRA_TERM_EFFORT, SET_SEARCH_EFFORT = 8.0, 1.0
+FULL_COST = 100.0  # a problem keeps the full budget until one gradient takes about this many microseconds
+PRODUCTS_PER_MICROSECOND = 3000
+SET_SEARCH_EFFORT = 3.0
 SLOW_EFFORT = 200.0  # from here on, one start and few stages
 
 
 def with_budget(problem: Problem, solver: Solver) -> Solver:
     """The solver with its open counts filled in: fewer for a large problem or a slow back end."""
-    scene, gim = problem.scene, problem.gim
-    work = len(scene.users) * (len(scene.users) + len(scene.targets)) * scene.band.subcarriers * scene.transmit
-    work += 200 * len(scene.targets) * problem.group_count * gim.patterns * gim.active
-    effort = (solver.beamforming.effort + solver.gim.effort) / 2 + EXTRA_TERM_EFFORT * len(problem.extra_terms)
+    lineup, gim = Lineup(problem, solver.lineup), problem.gim
+    effort = sum(block.effort for block in lineup.blocks) / 2
     effort += SET_SEARCH_EFFORT * (gim.index_errors_bind and not few_sets(gim))
-    share = min(1.0, math.sqrt(FULL_WORK / work)) / max(effort, 1.0)
-    slow, beams_fixed = effort >= SLOW_EFFORT, isinstance(solver.beamforming, Fixed)
+    share = solver.budget * min(1.0, (FULL_COST / gradient_cost(problem)) ** 0.6) / max(effort, 1.0)
+    slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
     return replace(
         solver,
@@ -33,6 +33,16 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
         smoothing=_filled(solver.smoothing, **(FEW_STAGES if slow else STAGES)),
         perturbation=_filled(solver.perturbation, rounds=math.floor(FULL_ROUNDS * share)),
     )
+
+
+def gradient_cost(problem: Problem) -> float:
+    """About how many microseconds a value and gradient take: the matrix products, and then the metrics."""
+    scene, coverage = problem.scene, problem.front_end.coverage
+    places, subcarriers = coverage.places(0.5), scene.band.subcarriers
+    products = len(scene.users) * coverage.node_count * subcarriers * scene.transmit
+    rows: dict[Side, int] = {"comm": len(places.users), "sensing": len(places.targets)}
+    metrics = sum(measure.cost(problem.gim, subcarriers, rows) for measure in problem.goal.measures)
+    return 20 + products / PRODUCTS_PER_MICROSECOND + metrics
 
 
 def _filled(section: Any, **counts: int) -> Any:

@@ -1,6 +1,7 @@
 """What a search returns, and what it tells an observer on the way."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from gimopt.ao.record import Step, StopReason
 from gimopt.problem.design import Design
@@ -23,8 +24,8 @@ class Result:
     """The best design found, with its exact values.
 
     `history` has a step for each block update of the winning run, which began at `start`. `trace` holds
-    (seconds, objective) each time that the whole search improved. `shortfall` is above 0 if a floor was
-    not reached. `warnings` are sentences for the user: dead links, faulty blocks, missed floors.
+    (seconds, objective) each time that the whole search improved. `shortfall` is above 0 if a limit was
+    not reached. `warnings` are sentences for the user: dead links, faulty blocks, missed limits.
     """
 
     design: Design = field(repr=False)
@@ -41,6 +42,11 @@ class Result:
     start: Design | None = field(repr=False)
     problem: Problem = field(repr=False)
     solver: Solver = field(repr=False)
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """Every metric that applies, by name, in SI units."""
+        return self.problem.metrics(self.design)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,24 +1,28 @@
 """The entry to the search: from a problem and a solver to a result."""
 
+import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from gimopt.ao.record import Infeasible, StopReason
+from gimopt.ao.record import Infeasible, Step, StopReason
+from gimopt.blocks.gim.ties import lowest_ber
 from gimopt.errors import SolverError, require_count, require_positive
-from gimopt.problem.design import Design
-from gimopt.problem.problem import Evaluation, Problem
+from gimopt.problem.design import GIM, Design
+from gimopt.problem.problem import Problem
 from gimopt.search.budget import with_budget
 from gimopt.search.clock import Clock
-from gimopt.search.descent import Descent
-from gimopt.search.ledger import Ledger
+from gimopt.search.continuation import Continuation
+from gimopt.search.incumbent import Incumbent
+from gimopt.search.multistart import Multistart
 from gimopt.search.process import job_count, single_threaded
 from gimopt.search.result import Interrupted, Progress, Result
 from gimopt.search.solver import Solver
-from gimopt.search.tournament import Tournament
+from gimopt.search.verdicts import design_warnings
 from gimopt.search.workers import Workers
 
-DEAD_LINK_DB = 30.0
+GRACE = 0.2  # seconds for the bit labels, once the time is up or the user has interrupted
 
 
 def search(
@@ -42,68 +46,75 @@ def search(
         require_positive(time_limit, "time_limit")
     clock = Clock(time_limit)
     solver.check(problem)
-    descent = Descent(problem, with_budget(problem, solver), clock)
+    continuation = Continuation(problem, with_budget(problem, solver), clock)
     for design in starts:
-        descent.problem.relaxed.evaluate(design)
-    ledger = Ledger(problem, clock, progress or (lambda _: None))
-    with single_threaded(), Workers(descent, jobs) as workers, clock.catching_interrupts(workers.cancel):
-        tournament = Tournament(descent, workers, ledger, np.random.default_rng(seed))
+        problem.relaxed.evaluate(design)
+    incumbent = Incumbent(problem, clock, progress or (lambda _: None))
+    with single_threaded(), Workers(continuation, jobs) as workers, clock.catching_interrupts(workers.cancel):
+        strategy = Multistart(continuation, workers, incumbent, np.random.default_rng(seed))
         try:
-            tournament.play(starts, fresh or not starts)
-            while time_limit and solver.use_time and not tournament.out_of_time and not ledger.failed:
-                tournament.play(starts, fresh or not starts)
+            strategy.cycle(starts, fresh or not starts)
+            while time_limit and solver.use_time and not strategy.out_of_time and not incumbent.failed:
+                strategy.cycle(starts, fresh or not starts)
         except Infeasible as error:
             raise SolverError(f"no start could be scored: {error}") from None
-        result = _result(descent, ledger, seed, tournament.out_of_time)
-    if result.stop_reason is StopReason.INTERRUPTED:
-        raise Interrupted(result)
+        result = _result(continuation, incumbent, seed, strategy.out_of_time)
+    if clock.interrupted and not incumbent.failed:
+        raise Interrupted(replace(result, stop_reason=StopReason.INTERRUPTED))
     return result
 
 
-def _result(descent: Descent, ledger: Ledger, seed: int, out_of_time: bool) -> Result:
-    problem, solver, best = descent.problem, descent.solver, ledger.best
+def _result(continuation: Continuation, incumbent: Incumbent, seed: int, out_of_time: bool) -> Result:
+    problem, solver, best = continuation.problem, continuation.solver, incumbent.best
     assert best is not None
-    if ledger.failed:
+    if incumbent.failed:
         reason = StopReason.FAILED
-    elif descent.clock.interrupted:
-        reason = StopReason.INTERRUPTED
     elif out_of_time:
         reason = StopReason.TIME_LIMIT
     else:
-        reason = best.reason if solver.starts.count == 1 and not solver.perturbation.rounds else StopReason.BUDGET
-    design = best.run.incumbent
+        single = solver.starts.count == 1 and not solver.perturbation.rounds
+        reason = best.candidate.reason if single else StopReason.BUDGET
+    design, troubles = _labelled(continuation, incumbent, best.candidate.run.incumbent)
     values = problem.evaluate(design)
+    troubles += [*problem.scene.warnings, *continuation.lineup.warnings(), *design_warnings(problem, design)]
     return Result(
         design=design,
         objective=values.objective,
         eta_c=values.eta_c,
         eta_s=values.eta_s,
         shortfall=values.shortfall,
-        seconds=descent.clock.elapsed,
+        seconds=continuation.clock.elapsed,
         stop_reason=reason,
         seed=seed,
-        warnings=(*ledger.fault_warnings(), *design_warnings(problem, design, values)),
-        history=best.run.history,
-        trace=tuple(ledger.trace),
+        warnings=(*incumbent.fault_warnings(), *troubles),
+        history=tuple(_signed(step, values.sense) for step in best.candidate.run.history),
+        trace=tuple(incumbent.trace),
         start=best.start,
         problem=problem,
         solver=solver,
     )
 
 
-def design_warnings(problem: Problem, design: Design, values: Evaluation) -> list[str]:
-    """A sentence for each floor that the design misses, and for each link that it leaves dead."""
-    warnings = [
-        f"the floor {name} >= {floor:g} was not reached; the best found is {getattr(values, name):.4g}"
-        for name in ("eta_c", "eta_s")
-        if getattr(values, name) < (floor := getattr(problem.floors, name))
-    ]
-    users = len(problem.scene.users)
-    for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
-        term = problem.comm if link < users else problem.sensing
-        if loss > DEAD_LINK_DB:
-            warnings.append(
-                f"{name} is left dead, {loss:.0f} dB below its ideal beam; "
-                f"to keep it alive, set a floor with objective.at_least.{term.name}, or move objective.weight"
-            )
-    return warnings
+def _labelled(continuation: Continuation, incumbent: Incumbent, design: Design) -> tuple[Design, list[str]]:
+    """The design with its ties broken by the BER; or as it is, with a warning, if that fails."""
+    lineup, clock, began = continuation.lineup, continuation.clock, time.time()
+    if not any(GIM[0] in block.variables for block in lineup.blocks) or GIM[0] in lineup.fixed:
+        return design, []
+
+    def expired() -> bool:
+        return clock.seconds_left() <= 0 and time.time() > began + GRACE
+
+    incumbent.phase = "choosing bit labels"
+    incumbent.glimpse()
+    try:
+        regroup = continuation.solver.break_ties and GIM[0] in lineup.searched
+        return lowest_ber(continuation.problem, design, regroup, expired), []
+    except Exception as error:  # a plug-in's term may raise, or memory run out, and the design must not be lost
+        return design, [f"the bit labels were not optimised: {type(error).__name__}: {error}"]
+
+
+def _signed(step: Step, sense: int) -> Step:
+    """The coordinator always maximises, and a history shows the objective itself."""
+    if sense > 0:
+        return step
+    return replace(step, objective=-step.objective, proposed=None if step.proposed is None else -step.proposed)

@@ -1,19 +1,21 @@
-"""A solver: two back ends, and how the search drives them. A solver file holds the same fields."""
+"""A solver: a list of blocks, and how the search drives them. A solver file holds the same fields."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
 
 from gimopt.ao.acceptance import Acceptance, Explore
 from gimopt.ao.stopping import Rounds, Stopping
+from gimopt.blocks.beamforming.geometric import JointDelays
 from gimopt.blocks.beamforming.manifold import Manifold
-from gimopt.blocks.block import Block
+from gimopt.blocks.block import KINDS, Block
 from gimopt.blocks.gim.swap_graph import SwapGraph
 from gimopt.errors import require, require_count, require_number, require_positive
 from gimopt.problem.problem import Problem
+from gimopt.search.lineup import Lineup
 
-StartKind = Literal["chirp", "random", "sensing", "matched"]
+StartKind = Literal["chirp", "random", "sensing", "split", "matched"]
 MAX_COUNT = 10_000
 POLISH_SPAN = 3000.0
 
@@ -26,7 +28,7 @@ class Starts:
     """
 
     count: int | None = None
-    kinds: tuple[StartKind, ...] = ("chirp", "sensing", "chirp", "random")
+    kinds: tuple[StartKind, ...] = ("chirp", "split", "sensing", "split")
     keep: float = 0.3
 
     def __post_init__(self) -> None:
@@ -86,8 +88,10 @@ class Perturbation:
 class Solver:
     """How to solve a problem. The defaults are those of the `default` preset.
 
-    The `stopping` rule ends each stage of the smoothing. With `use_time`, a search under a time limit starts
-    afresh until the time is up; otherwise the limit is only a cap.
+    The `blocks` take turns; `beamforming`, `gim` and `delays` are the short form of that list. The `stopping` rule
+    ends each stage of the smoothing. With `use_time`, a search under a time limit starts afresh until the time is
+    up; otherwise the limit is only a cap. `budget` scales the counts that are left open, and `break_ties` looks
+    among designs of the same objective for the lowest BER.
     """
 
     beamforming: Block = field(default_factory=Manifold)
@@ -99,9 +103,21 @@ class Solver:
     stopping: Stopping = field(default_factory=Rounds)
     use_time: bool = True
     name: str = field(default="custom", compare=False)
+    delays: Block = field(default_factory=JointDelays)
+    blocks: tuple[Block, ...] | None = None
+    budget: float = 1.0
+    break_ties: bool = True
 
     def __post_init__(self) -> None:
-        for kind in ("beamforming", "gim"):
+        require_number(self.budget, "budget", 1e-3, 100)
+        if self.blocks is not None:
+            object.__setattr__(self, "blocks", tuple(self.blocks))
+            require(
+                self.blocks and all(isinstance(b, Block) for b in self.blocks), "blocks must list some Blocks", "blocks"
+            )
+            short = (self.beamforming, self.gim, self.delays) == (Manifold(), SwapGraph(), JointDelays())
+            require(short, f"give either blocks or their short form ({', '.join(KINDS)}), not both", "blocks")
+        for kind in KINDS:
             block = getattr(self, kind)
             require(
                 isinstance(block, Block) and block.kind == kind,
@@ -109,10 +125,22 @@ class Solver:
                 kind,
             )
 
+    @property
+    def lineup(self) -> tuple[Block, ...]:
+        """The blocks in their order, from either form."""
+        delays = () if isinstance(self.delays, JointDelays) else (self.delays,)
+        return self.blocks or (self.beamforming, *delays, self.gim)
+
+    def with_gim(self, block: Block) -> "Solver":
+        """The solver, in whichever form it has, with `block` in place of those that change the GIM configuration."""
+        if self.blocks is None:
+            return replace(self, gim=block)
+        return replace(self, blocks=(*(other for other in self.blocks if other.kind != block.kind), block))
+
     def check(self, problem: Problem) -> None:
-        """Raise an `InputError` if either back end cannot work on `problem`."""
-        self.beamforming.check(problem)
-        self.gim.check(problem)
+        """Raise an `InputError` if some block cannot work on `problem`."""
+        for block in Lineup(problem, self.lineup).blocks:
+            block.check(problem)
 
 
 def _require_budget(value: int | None, key: str, least: int) -> None:

@@ -15,7 +15,7 @@ from gimopt.link.waveform import Waveform
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.solver import Solver
-from gimopt.search.starts import start_design
+from gimopt.search.starts import narrowband_design
 from gimopt.search.workers import Workers
 from gimopt.study.averaging import BATCH
 from gimopt.study.schemes import Beams, Entry, design_name
@@ -40,12 +40,12 @@ def design_schemes(
         "Joint": (problem, solver),
         "Joint, Algorithm 1": (problem, "paper"),
         "Sequential": (problem, "sequential"),
-        "Comm-only": (problem.with_floors().with_weight(1), solver),
-        "Sens-only": (problem.with_floors().with_weight(0), solver),
+        "Comm-only": (problem.with_limits().with_weight(1), solver),
+        "Sens-only": (problem.with_limits().with_weight(0), solver),
     }
     designs = {name: design(name, *variant) for name, variant in variants.items()}
     entries: list[Entry] = [(n, None, Waveform(problem, d)) for n, d in designs.items()]
-    matched = start_design(problem, "matched", np.random.default_rng(seed))
+    matched = narrowband_design(problem)
     given = {
         "shared": designs["Joint"],
         "narrowband": problem.phase_bits.round(matched) if problem.phase_bits else matched,
@@ -53,7 +53,7 @@ def design_schemes(
     for baseline in BASELINES:
         for choice in choices:
             source = given.get(choice) or design(
-                baseline.name, baseline.design_problem(problem), replace(solver, gim=Arranged(baseline))
+                baseline.name, baseline.design_problem(problem), solver.with_gim(Arranged(baseline))
             )
             entries.append((baseline.name, choice, baseline.waveform(problem, source)))
     return entries

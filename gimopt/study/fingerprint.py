@@ -10,7 +10,6 @@ from types import ModuleType
 from typing import Any
 
 from gimopt.files.settings.moved import FILE_KEYS
-from gimopt.files.settings.solver_file import PARTS
 from gimopt.files.storage.describe import versions
 from gimopt.plugins.registry import is_built_in, table
 from gimopt.problem.problem import Problem
@@ -50,7 +49,8 @@ def plugged_in(problem: Problem) -> list[type]:
     """The classes behind a run that are neither gimopt's nor Python's."""
     scene = problem.scene
     channels = [link.channel for link in scene.links] + [target.echo for target in scene.targets]
-    parts = (*channels, *problem.terms, *(getattr(problem.solver, key) for key in PARTS))
+    terms, solver = (*problem.terms, *(measure.term for measure in problem.goal.measures)), problem.solver
+    parts = (*channels, *terms, *problem.variables, *solver.lineup, solver.acceptance, solver.stopping)
     kinds = dict.fromkeys(kind for part in (*map(type, parts), *plugin_terms()) for kind in part.__mro__)
     return [kind for kind in kinds if not is_built_in(kind) and kind.__module__ not in sys.stdlib_module_names]
 

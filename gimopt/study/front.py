@@ -13,7 +13,7 @@ from gimopt.search.budget import with_budget
 from gimopt.search.result import Result
 from gimopt.search.search import search
 from gimopt.search.solver import Solver
-from gimopt.study.solving import Keeper, Observer, SolverLike, labelled, resolve
+from gimopt.study.solving import Keeper, Observer, SolverLike, resolve
 
 WEIGHTS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 1.0)
 MAX_POINTS = 1000
@@ -60,7 +60,7 @@ def pareto(
         if result.stop_reason is StopReason.FAILED:
             raise SolverError("; ".join(result.warnings))
         keep(what, result.design)
-        return labelled(result)
+        return result
 
     weighted = [run(f"weight {weight:g}", problem.with_weight(weight)) for weight in WEIGHTS]
     levels = np.linspace(weighted[0].eta_c, max(result.eta_c for result in weighted), points + 2)[1:-1]

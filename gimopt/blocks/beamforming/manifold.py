@@ -1,17 +1,18 @@
 """The default beamforming block: Riemannian optimisation on the complex circle, with pymanopt."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from gimopt.blocks.block import Block, Context, Kind
+from gimopt.blocks.beamforming.coordinates import Coordinates
+from gimopt.blocks.block import Block, Context
 from gimopt.errors import require, require_count, require_number
 from gimopt.model.arrays import Array
-from gimopt.problem.design import Design
+from gimopt.problem.design import BEAMS, DELAYS, Design
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothed import Smoothed
 
 OptimizerName = Literal["lbfgs", "conjugate_gradient", "steepest_descent", "trust_regions"]
 OPTIMIZERS = get_args(OptimizerName)
@@ -19,13 +20,13 @@ OPTIMIZERS = get_args(OptimizerName)
 
 @dataclass(frozen=True)
 class Manifold(Block):
-    """Raise the smoothed objective over W and R together, on the complex-circle manifold.
+    """Raise the smoothed objective over W, R and any delays together, on the complex-circle manifold.
 
     An update takes at most `iterations` steps. `lbfgs` also stops once ten steps gain less than `tolerance / mu`.
     """
 
     name: ClassVar[str] = "manifold"
-    kind: ClassVar[Kind] = "beamforming"
+    variables: ClassVar[tuple[str, ...]] = (*BEAMS, *DELAYS)
 
     optimizer: OptimizerName = "lbfgs"
     gradient: Literal["manual", "autograd"] = "manual"
@@ -46,32 +47,36 @@ class Manifold(Block):
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         import pymanopt
 
-        start = design.phasors
-        manifold = pymanopt.manifolds.ComplexCircle(len(start))
-        cost = _Cost(self._differentiate(Smoothed(problem, problem.layout(design), context.mu)), context.mu)
+        coordinates = Coordinates(problem.smoothed_near(design, context.mu), context.held)
+        start, scales = coordinates.start, coordinates.scales
+        manifold, cost = (
+            pymanopt.manifolds.ComplexCircle(len(start)),
+            _Cost(self._differentiate(coordinates), context.mu),
+        )
         numpy_function = pymanopt.function.numpy(manifold)
         task = pymanopt.Problem(
             manifold,
             numpy_function(lambda point: cost.at(point)[0]),
             euclidean_gradient=numpy_function(lambda point: cost.at(point)[1]),
             euclidean_hessian=numpy_function(lambda point, direction: cost.curvature(point, direction)),
+            preconditioner=lambda point, tangent: scales**2 * tangent,
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # pymanopt divides 0 by 0 at an optimum
-            point = self._optimizer(context).run(task, initial_point=start).point
-        return design.with_phasors(point if np.isfinite(point).all() else start)
+            point = self._optimizer(scales, context).run(task, initial_point=start).point
+        return coordinates.design(point) if np.isfinite(point).all() else design
 
-    def _differentiate(self, smoothed: Smoothed) -> Callable[[Array], tuple[float, Array]]:
+    def _differentiate(self, coordinates: Coordinates) -> Callable[[Array], tuple[float, Array]]:
         if self.gradient == "manual":
-            return smoothed.gradient
+            return coordinates.gradient
         from autograd import value_and_grad
 
         def traced(point: Array) -> tuple[float, Array]:
-            value, gradient = value_and_grad(smoothed.traced)(point)
+            value, gradient = value_and_grad(coordinates.traced)(point)
             return value, gradient.conj()  # autograd's convention is the conjugate of pymanopt's
 
         return traced
 
-    def _optimizer(self, context: Context) -> Any:
+    def _optimizer(self, scales: Array, context: Context) -> Any:
         from pymanopt import optimizers
         from pymanopt.optimizers.line_search import BackTrackingLineSearcher
 
@@ -79,7 +84,7 @@ class Manifold(Block):
 
         limits: dict[str, Any] = {"max_iterations": self.iterations, "verbosity": 0}
         if self.optimizer == "lbfgs":
-            return QuasiNewton(self.tolerance, lambda: context.expired, **limits)
+            return QuasiNewton(scales, self.tolerance, lambda: context.expired, **limits)
         limits["max_time"] = context.seconds_left()
         if self.optimizer == "trust_regions":
             return optimizers.TrustRegions(**limits)
@@ -102,7 +107,7 @@ class _Cost:
     def at(self, point: Array) -> tuple[float, Array]:
         if point is not self._point:
             value, gradient = self._objective(point)
-            if np.isnan(value):
+            if math.isnan(value):
                 raise FloatingPointError("the smoothed objective is NaN")
             self._point, self._pair = point, (self._scale * value, self._scale * gradient)
         return self._pair

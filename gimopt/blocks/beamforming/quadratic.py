@@ -3,7 +3,8 @@
 import numpy as np
 
 from gimopt.model.arrays import Array, power
-from gimopt.model.sinr import Profiles, Sinr
+from gimopt.model.profiles import Profiles
+from gimopt.model.sinr import Sinr
 
 
 class QuadraticTransform:
@@ -13,23 +14,23 @@ class QuadraticTransform:
     """
 
     def __init__(self, anchor: Sinr) -> None:
-        self.alpha = _signals(anchor) / anchor.interference  # (K_c, M)
-        self.xi = _echoes(anchor) / anchor.clutter  # (K_c, K_s, M)
+        self.alpha = _signals(anchor) / anchor.interference  # (users' places, M)
+        self.xi = _echoes(anchor) / _own_clutter(anchor)  # (K_c, targets' places, M)
+        self.leak = anchor.profiles.interference
         self.alpha_power, self.xi_power = power(self.alpha), power(self.xi).sum(axis=0)
 
     def profiles(self, sinr: Sinr) -> Profiles:
         """The transformed SINRs at other beams."""
         comm = 2 * (self.alpha.conj() * _signals(sinr)).real - self.alpha_power * sinr.interference
-        sensing = 2 * (self.xi.conj() * _echoes(sinr)).real.sum(axis=0) - self.xi_power * sinr.clutter
+        sensing = 2 * (self.xi.conj() * _echoes(sinr)).real.sum(axis=0) - self.xi_power * _own_clutter(sinr)
         return Profiles(comm, sensing)
 
     def sent_gradient(self, sinr: Sinr, slopes: Profiles) -> Array:
         """The gradient in `sinr.sent` of a function with these `slopes` in the transformed profiles."""
-        users = len(sinr.sent)
-        own = np.arange(users)
+        users = len(sinr.places.users)
         gradient = np.empty_like(sinr.sent)
         gradient[:, :users] = -slopes.comm * self.alpha_power * sinr.sent[:, :users]
-        gradient[own, own] = slopes.comm * self.alpha
+        gradient[sinr.places.users, np.arange(users)] = slopes.comm * self.alpha
         gradient[:, users:] = slopes.sensing * _own_pickup(sinr) * self.xi
         if len(sinr.heard) > 1:
             gradient[:, users:] -= (self._clutter_cost(sinr, slopes) * sinr.pickup).sum(0) * sinr.sent[:, users:]
@@ -37,25 +38,30 @@ class QuadraticTransform:
 
     def heard_gradient(self, sinr: Sinr, slopes: Profiles) -> Array:
         """Likewise in `sinr.heard`."""
-        own = np.arange(len(sinr.heard))
+        own = sinr.places.targets, np.arange(len(sinr.places.targets))
         gradient = np.zeros_like(sinr.heard)
-        if len(own) > 1:
+        if len(sinr.heard) > 1:
             gradient -= self._clutter_cost(sinr, slopes) * sinr.illumination * sinr.heard
-        gradient[own, own] = slopes.sensing * (self.xi.conj() * sinr.sent[:, len(sinr.sent) :]).sum(axis=0)
+        gradient[own] = slopes.sensing * (self.xi.conj() * sinr.sent[:, len(sinr.places.users) :]).sum(axis=0)
         return 2 * gradient
 
     def _clutter_cost(self, sinr: Sinr, slopes: Profiles) -> Array:
-        return sinr.cluttering * (slopes.sensing * self.xi_power)[:, None]
+        costs = np.add.reduceat(slopes.sensing * self.xi_power, sinr.places.starts["sensing"][:-1])
+        return sinr.places.cluttering[:, :, None] * costs[:, None]
 
 
 def _signals(sinr: Sinr) -> Array:
-    return sinr.sent.diagonal().T
+    return sinr.sent[sinr.places.users, np.arange(len(sinr.places.users))]
 
 
 def _own_pickup(sinr: Sinr) -> Array:
-    return sinr.heard.diagonal().T
+    return sinr.heard[sinr.places.targets, np.arange(len(sinr.places.targets))]
+
+
+def _own_clutter(sinr: Sinr) -> Array:
+    return sinr.clutter[sinr.places.targets]
 
 
 def _echoes(sinr: Sinr) -> Array:
     """(K_c, K_s, M): the paper's `g^s_{u,u,m}`."""
-    return _own_pickup(sinr).conj() * sinr.sent[:, len(sinr.sent) :]
+    return _own_pickup(sinr).conj() * sinr.sent[:, len(sinr.places.users) :]

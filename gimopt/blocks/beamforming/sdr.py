@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gimopt.ao.record import Proposal
-from gimopt.blocks.block import Block, Context, Kind
+from gimopt.blocks.block import Block, Context
 from gimopt.errors import SolverError, require, require_count, require_positive
 from gimopt.model.arrays import Array
-from gimopt.problem.design import Design, constant_modulus
+from gimopt.problem.design import BEAMS, Design, constant_modulus
+from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 
 MAX_COEFFICIENTS = 20_000_000
@@ -25,7 +26,7 @@ class Sdr(Block):
     """
 
     name: ClassVar[str] = "sdr"
-    kind: ClassVar[Kind] = "beamforming"
+    variables: ClassVar[tuple[str, ...]] = BEAMS
 
     samples: int = 100
     fitting: int = 200
@@ -44,7 +45,10 @@ class Sdr(Block):
 
     def check(self, problem: Problem) -> None:
         scene = problem.scene
-        require(not problem.extra_terms, "the sdr back end handles only eta_c and eta_s; use manifold for other terms")
+        require(
+            not any(beyond_p0(problem.goal)),
+            "the sdr back end handles only eta_c and eta_s; use manifold for other terms",
+        )
         users, targets = len(scene.users), len(scene.targets)
         size = scene.band.subcarriers * max(
             users * (users + targets) * scene.transmit**2, (targets * scene.receive) ** 2

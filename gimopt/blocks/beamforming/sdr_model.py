@@ -7,7 +7,6 @@ import numpy as np
 
 from gimopt.blocks import convex
 from gimopt.model.arrays import Array
-from gimopt.model.sinr import Sinr
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 
@@ -24,7 +23,7 @@ class SdrModel:
 
     def __init__(self, problem: Problem, design: Design, part: str) -> None:
         self.problem, self.layout = problem, problem.layout(design)
-        self.anchor = Sinr.of(problem.scene, design.W, design.R, problem.noise_variance)
+        self.anchor = problem.responses(design)
         self.beams, self.constraints = convex.lifted_beams(*getattr(design, part).shape)
         now, floors = problem.evaluate(design), problem.floors
         eta_c = self._eta_c() if part == "W" and (problem.comm.weight or floors.eta_c) else cp.Constant(now.eta_c)

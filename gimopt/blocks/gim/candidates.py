@@ -1,21 +1,25 @@
 """The activation sets worth trying for a group: all of them if they are few, otherwise a guided search."""
 
 import itertools
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gimopt.model.activation import MAX_LISTED_PATTERNS, Sets, all_sets, first_patterns, place_values, spread_set
+from gimopt.errors import require
+from gimopt.model.activation import MAX_LISTED_PATTERNS, Sets, all_sets, every_pattern, place_values
 from gimopt.model.arrays import Array
+from gimopt.model.codes import spread_set
 from gimopt.model.shape import GimShape
 
 MAX_GREEDY_PATTERNS = 64
 MAX_EVENTS = 48
+MAX_SEARCH_WORK = 2**30
 
 
-def candidate_sets(shape: GimShape, current: Array, comm: Array, sensing: Array, shares: Array) -> Sets:
-    """Sets (S, Q, G) for a group with SINRs `comm` (K_c, G) and `sensing` (K_s, G), `current` among them.
+def candidate_sets(
+    shape: GimShape, current: Array, comm: Array, sensing: Array, shares: Array, suggested: Sequence[Array] = ()
+) -> Sets:
+    """Sets (S, Q, G) for a group with SINRs `comm` (K_c, G) and `sensing` (K_s, G), with `current` and `suggested`.
 
     `shares` (K_s,) says how much each target matters. Sensing wants the Q strongest patterns, and
     communication wants its weakest error events ruled out. The search rules out one more event at a time,
@@ -25,9 +29,9 @@ def candidate_sets(shape: GimShape, current: Array, comm: Array, sensing: Array,
         return listed
     strengths = [shares @ sensing, *sensing] if len(sensing) > 1 else [sensing.sum(axis=0)]
     events = _weakest_events(shape, comm)
-    tables = [current, spread_set(shape)]
+    tables = [current, spread_set(shape), *suggested]
     for strength in strengths:
-        pool = _pool(shape, strength, comm)
+        pool = pattern_pool(shape, strength, comm)
         tables += _prune(pool, events, shape.patterns)
         if shape.index_errors_bind and shape.patterns <= MAX_GREEDY_PATTERNS:
             tables += _pick_greedily(pool, events, shape.patterns)
@@ -49,15 +53,24 @@ def strongest_patterns(strength: Array, active: int, count: int) -> Array:
     return best[active]
 
 
-@cache
-def _every_pattern(shape: GimShape) -> Array:
-    return first_patterns(shape.group_size, shape.active, shape.possible_patterns)
+def check_searchable(shape: GimShape) -> None:
+    """Raise an `InputError` if even the guided search is out of reach."""
+    work = 0 if _lists_patterns(shape) else shape.patterns * shape.active * shape.group_size**2
+    require(
+        work <= MAX_SEARCH_WORK,
+        f"searching these activation sets takes {work:,} steps (patterns x active x group_size^2), above the limit "
+        f"of {MAX_SEARCH_WORK:,}; use fewer patterns or smaller groups, or keep the sets with solver.gim=fixed",
+    )
 
 
-def _pool(shape: GimShape, strength: Array, comm: Array) -> Array:
+def _lists_patterns(shape: GimShape) -> bool:
+    return shape.possible_patterns <= max(MAX_LISTED_PATTERNS, 4 * shape.patterns)
+
+
+def pattern_pool(shape: GimShape, strength: Array, comm: Array) -> Array:
     """Patterns to choose from, strongest first."""
-    if shape.possible_patterns <= max(MAX_LISTED_PATTERNS, 4 * shape.patterns):
-        pool = _every_pattern(shape)
+    if _lists_patterns(shape):
+        pool = every_pattern(shape)
     else:
         count = max(256, 2 * shape.patterns)
         both = [strongest_patterns(weights, shape.active, count) for weights in (strength, comm.min(axis=0))]

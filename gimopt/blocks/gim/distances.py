@@ -4,7 +4,7 @@ import numpy as np
 
 from gimopt.model.activation import Sets
 from gimopt.model.arrays import Array
-from gimopt.model.sinr import Profiles
+from gimopt.model.profiles import Profiles
 from gimopt.problem.problem import Problem
 
 

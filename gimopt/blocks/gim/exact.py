@@ -9,13 +9,14 @@ from typing import ClassVar
 import numpy as np
 
 from gimopt.ao.record import Proposal
-from gimopt.blocks.block import Block, Context, Kind
+from gimopt.blocks.block import Block, Context
 from gimopt.blocks.gim.distances import GroupDistances
 from gimopt.blocks.gim.partition import Columns, Partition
 from gimopt.blocks.gim.swap_graph import SwapGraph
 from gimopt.errors import require, require_positive
 from gimopt.model.activation import MAX_LISTED_ENTRIES, MAX_LISTED_SETS, Sets, all_sets
-from gimopt.problem.design import Design
+from gimopt.problem.design import GIM, Design
+from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 
 MAX_CHOICES = 1_000_000
@@ -31,7 +32,7 @@ class Exact(Block):
     """
 
     name: ClassVar[str] = "exact"
-    kind: ClassVar[Kind] = "gim"
+    variables: ClassVar[tuple[str, ...]] = GIM
 
     seconds: float = 30.0
 
@@ -45,7 +46,8 @@ class Exact(Block):
     def check(self, problem: Problem) -> None:
         gim, subcarriers = problem.gim, problem.scene.band.subcarriers
         require(
-            not problem.extra_terms, "the exact back end handles only eta_c and eta_s; use swap_graph for other terms"
+            not any(beyond_p0(problem.goal)),
+            "the exact back end handles only eta_c and eta_s; use swap_graph for other terms",
         )
         listed = all_sets(gim)
         require(

@@ -1,26 +1,23 @@
-"""A GIM configuration as the swap graph sees it: its value, its best sets, and the gain of each swap."""
+"""A GIM configuration as the swap graph sees it: its merit, its best sets, and the gain of each swap."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from gimopt.blocks.gim.candidates import candidate_sets
-from gimopt.blocks.gim.distances import GroupDistances
-from gimopt.blocks.gim.prices import Prices
+from gimopt.metrics.scores import GroupScores
 from gimopt.model.activation import Sets, all_sets
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
+from gimopt.model.profiles import PlacedProfiles
 from gimopt.model.shape import GimShape
-from gimopt.model.sinr import Profiles
-from gimopt.problem.design import Design
-from gimopt.problem.problem import Problem
+from gimopt.problem.merit import Merit
 
 MAX_SETS_PER_SWAP = 48
-DIRECT_SWAPS = 24
+CHECKED_SWAPS, CHECKED_GROUPS, CHECKED_SETS = 12, 2, 15  # for each round, where some scores are rough
 
 
 def few_sets(shape: GimShape) -> Sets | None:
@@ -29,81 +26,135 @@ def few_sets(shape: GimShape) -> Sets | None:
     return listed if listed and len(listed.tables) <= MAX_SETS_PER_SWAP else None
 
 
+def swap_gains(scores: list[GroupScores], members: Array, own: Sets, sets: Sets | None = None) -> Array:
+    """(P, G, P, G): each swap's gain among groups `members` (P, G), from their `own` sets to the best of `sets`."""
+    first, *others = (each.replacements(members, sets or own.one_each()) for each in scores)
+    before = sum(each.of(members, own.one_each()) for each in scores)
+    change = (sum(others, first).max(axis=1) - before[..., None]).reshape(members.size, members.size)  # type: ignore[index]
+    return (change + change.T).reshape(*members.shape, *members.shape)
+
+
+def swapped(groups: Array, swaps: Array) -> Array:
+    """`groups` after the `swaps` (n, 4), each a group and a position in it, twice. They must share no position."""
+    groups, (first, g, second, h) = groups.copy(), swaps.T
+    groups[first, g], groups[second, h] = groups[second, h], groups[first, g]
+    return groups
+
+
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """`groups` (J, G) with the sets `own` (J,), under fixed beams, for P0's own two terms."""
+    """The surroundings of `layout`, under fixed beams."""
 
-    problem: Problem
-    profiles: Profiles
-    distances: GroupDistances
-    mu: float
-    groups: Array
-    own: Sets
-
-    @classmethod
-    def at(cls, problem: Problem, design: Design, mu: float) -> Self:
-        """The landscape around a design."""
-        profiles = problem.profiles(design)
-        return cls(problem, profiles, GroupDistances(problem, profiles), mu, design.groups, problem.layout(design).sets)
-
-    @property
-    def patterns(self) -> Array:
-        """(J, Q, G)."""
-        return self.own.tables
+    merit: Merit
+    profiles: PlacedProfiles
+    layout: Layout
 
     @cached_property
-    def prices(self) -> Prices:
-        """The two ratios' part of the objective, linearised here."""
-        return Prices(self.problem, self.distances, self.groups, self.own, self.mu)
+    def value(self) -> float:
+        """The merit."""
+        return self.merit.value(self.profiles, self.layout)
+
+    @cached_property
+    def scores(self) -> list[GroupScores]:
+        """The scores of each measure that the GIM configuration moves."""
+        return self.merit.scores(self.profiles, self.layout)
 
     @property
-    def value(self) -> float:
-        """The smoothed objective."""
-        return self.prices.value
+    def is_rough(self) -> bool:
+        """Whether changes must be checked one by one."""
+        return any(each.rough for each in self.scores)
 
     def gains(self, pool: Array, rng: np.random.Generator) -> Array:
         """(P, G, P, G): the estimated gain of each swap among the groups `pool` (P,)."""
-        members, own = self.groups[pool], self.own[pool].one_each()
-        sets = few_sets(self.problem.gim) or own
-        change = self.prices.replacements(members, sets) - self.prices.worth(members, own)[..., None]
-        change = change.reshape(members.size, members.size)
-        return (change + change.T).reshape(*members.shape, *members.shape)
-
-    def refitted(self, groups: Array | None = None, changed: Array | None = None) -> Landscape:
-        """The landscape at `groups`, with better sets for those that `changed`. By default: here, for all."""
-        shape, groups = self.problem.gim, self.groups if groups is None else groups
-        if listed := few_sets(shape):
-            return replace(self, groups=groups, own=listed[self.prices.worth(groups, listed).argmax(axis=1)])
-        patterns = self.patterns.copy()
-        for j in range(len(groups)) if changed is None else changed:
-            comm, sensing = self.distances.comm[:, groups[j]], self.distances.sensing[:, groups[j]]
-            sets = candidate_sets(shape, patterns[j], comm, sensing, self.prices.shares)
-            patterns[j] = sets.tables[self.prices.worth(groups[j], sets).argmax()]
-        return replace(self, groups=groups, own=Sets.of(shape, patterns))
-
-
-class DirectLandscape(Landscape):
-    """For any terms at all: a sample of swaps, each scored by a call of the whole objective."""
-
-    @cached_property
-    def value(self) -> float:
-        return self._value_at(self.groups, self.patterns)
-
-    def gains(self, pool: Array, rng: np.random.Generator) -> Array:
-        estimates = super().gains(pool, rng)
-        gains = np.zeros_like(estimates)
-        # Half of the sample follows the two ratios, and half is blind, for the sake of the other terms.
-        guided = np.argsort(-estimates, axis=None)[:DIRECT_SWAPS:2]
-        for flat in np.append(guided, rng.integers(gains.size, size=DIRECT_SWAPS // 2)):
-            a, g, b, h = np.unravel_index(flat, gains.shape)
-            groups = self.groups.copy()
-            groups[pool[a], g], groups[pool[b], h] = groups[pool[b], h], groups[pool[a], g]
-            gains[a, g, b, h] = gains[b, h, a, g] = self._value_at(groups, self.patterns) - self.value
+        members, own = self.layout.groups[pool], self.layout.sets[pool]
+        sets = few_sets(self.layout.shape) if all(each.all_sets for each in self.scores) else None
+        estimates = swap_gains(self.scores, members, own, sets)
+        if not self.is_rough:
+            return estimates
+        sound = [each for each in self.scores if not each.rough]
+        guides = estimates, swap_gains(sound, members, own) if sound else estimates, rng.random(estimates.shape)
+        apart = np.triu(np.ones((len(pool), len(pool))), 1)[:, None, :, None] > 0
+        picks = [np.argsort(np.where(apart, -guide, np.inf), axis=None)[:CHECKED_SWAPS] for guide in guides]
+        gains = np.zeros(estimates.shape)
+        for a, g, b, h in zip(*np.unravel_index(np.unique(picks), gains.shape), strict=True):
+            there = self._at(swapped(self.layout.groups, np.array([[pool[a], g, pool[b], h]])), self.layout.sets)
+            gains[a, g, b, h] = gains[b, h, a, g] = there.value - self.value
         return gains
 
-    def refitted(self, groups: Array | None = None, changed: Array | None = None) -> Landscape:
-        best: Landscape = self if groups is None else replace(self, groups=groups)
-        return max(best, super().refitted(groups, changed), key=lambda place: place.value)
+    def after(self, swaps: Array) -> Landscape:
+        """The landscape after the `swaps` (n, 4), with better sets for the groups that they change."""
+        groups, changed = swapped(self.layout.groups, swaps), swaps[:, ::2].ravel()
+        there = self._with_sets(groups, changed, self._best_sets(groups, changed)[0])
+        if all(each.all_sets for each in self.scores):
+            return there
+        return max(self._at(groups, self.layout.sets), there, key=lambda place: place.value)
 
-    def _value_at(self, groups: Array, patterns: Array) -> float:
-        return self.problem.smooth_score(self.profiles, Layout(self.problem.gim, groups, patterns), self.mu)
+    def refitted(self, rng: np.random.Generator) -> Landscape:
+        """The landscape with better sets, if there are any. Gains are estimates, so the best half is tried next."""
+        groups, everyone = self.layout.groups, np.arange(len(self.layout.groups))
+        sets, gains = self._best_sets(groups, everyone)
+        chosen, best = np.argsort(-gains)[: (gains > 0).sum()], self
+        while len(chosen) and best is self:
+            best = max(self, self._with_sets(groups, chosen, sets[chosen]), key=lambda place: place.value)
+            chosen = chosen[: len(chosen) // 2]
+        for j in rng.permutation(everyone)[:CHECKED_GROUPS] if self.is_rough else ():
+            candidates = self._candidates(groups[j], self.layout.patterns[j])
+            tried = rng.permutation(len(candidates.tables))[:CHECKED_SETS]
+            trials = [best._with_sets(best.layout.groups, np.array([j]), candidates[[s]]) for s in tried]
+            best = max(best, *trials, key=lambda place: place.value)
+        return best
+
+    def relabelled(self) -> Landscape:
+        """The landscape under the bit labels that the merit prefers."""
+        layout = self.merit.relabelled(self.profiles, self.layout)
+        return self if layout is self.layout else replace(self, layout=layout)
+
+    def _best_sets(self, groups: Array, changed: Array) -> tuple[Sets, Array]:
+        """For each of the `changed` groups, the set that scores best, and its lead over the present one."""
+        shape, members, own = self.layout.shape, groups[changed], self.layout.sets[changed]
+        before = self._score(members, own.one_each())[:, 0]
+        if listed := few_sets(shape):
+            scores = self._score(members, listed)
+            sets, after = listed[scores.argmax(axis=1)], scores.max(axis=1)
+        else:
+            tables, after = own.tables.copy(), before.copy()
+            for n, (group, table) in enumerate(zip(members, own.tables, strict=True)):
+                candidates = self._candidates(group, table)
+                scores = self._score(group, candidates)
+                tables[n], after[n] = candidates.tables[scores.argmax()], scores.max()
+            sets = Sets.of(shape, tables)
+        return sets, after - before - 1e-9 * np.abs(before)
+
+    def _candidates(self, members: Array, table: Array) -> Sets:
+        comm, sensing = (rows[:, members] for rows in self._weakest_rows)
+        suggested = (
+            [] if all_sets(self.layout.shape) else [t for each in self.scores for t in each.suggestions(members, table)]
+        )
+        return candidate_sets(self.layout.shape, table, comm, sensing, self._target_shares, suggested)
+
+    @cached_property
+    def _weakest_rows(self) -> tuple[Array, Array]:
+        """Each user's least SINR over its places, and each target's SINRs at its place of least total."""
+        starts, (comm, sensing) = self.profiles.places.starts, self.profiles
+        totals = sensing.sum(axis=1)
+        places = [
+            first + totals[first:last].argmin()
+            for first, last in zip(starts["sensing"], starts["sensing"][1:], strict=False)
+        ]
+        return np.minimum.reduceat(comm, starts["comm"][:-1]), sensing[places]
+
+    @cached_property
+    def _target_shares(self) -> Array:
+        """The weaker a target's echo, the more it matters."""
+        totals = self._weakest_rows[1].sum(axis=1) + 1e-300
+        return (totals.min(initial=np.inf) / totals) ** 8
+
+    def _score(self, members: Array, sets: Sets) -> Array:
+        first, *others = (each.of(members, sets) for each in self.scores)
+        return sum(others, first)
+
+    def _with_sets(self, groups: Array, changed: Array, sets: Sets) -> Landscape:
+        return self._at(groups, self.layout.sets.replaced(changed, sets)).relabelled()
+
+    def _at(self, groups: Array, sets: Sets) -> Landscape:
+        return Landscape(self.merit, self.profiles, Layout.with_sets(self.layout.shape, groups, sets))

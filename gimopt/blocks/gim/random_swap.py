@@ -6,15 +6,16 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from gimopt.blocks.block import Block, Context, Kind
-from gimopt.blocks.gim.candidates import candidate_sets
+from gimopt.blocks.block import Block, Context
+from gimopt.blocks.gim.candidates import candidate_sets, check_searchable
 from gimopt.blocks.gim.distances import GroupDistances
 from gimopt.errors import require, require_count
-from gimopt.model.activation import spread_set
 from gimopt.model.arrays import Array
+from gimopt.model.codes import spread_set
 from gimopt.model.layout import Layout
-from gimopt.model.sinr import Profiles
-from gimopt.problem.design import Design
+from gimopt.model.profiles import PlacedProfiles, Profiles
+from gimopt.problem.design import GIM, Design
+from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 
 FLOOR_PRICE = 1e6  # so that a floor comes first, as it does for the coordinator
@@ -30,7 +31,7 @@ class RandomSwap(Block):
     """
 
     name: ClassVar[str] = "random_swap"
-    kind: ClassVar[Kind] = "gim"
+    variables: ClassVar[tuple[str, ...]] = GIM
 
     accept: Literal["first", "best"] = "first"
     start: Literal["greedy", "current"] = "greedy"
@@ -48,8 +49,11 @@ class RandomSwap(Block):
     def effort(self) -> float:
         return 40.0
 
+    def check(self, problem: Problem) -> None:
+        check_searchable(problem.gim)
+
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
-        profiles, count = problem.profiles(design), problem.group_count
+        profiles, count = problem.search_profiles(design), problem.group_count
         search = _Search(problem, profiles)
         groups, patterns = design.groups, design.patterns
         if self.start == "greedy":
@@ -95,8 +99,9 @@ class _State(NamedTuple):
 class _Search:
     """Exact values of changed configurations, recomputing only the groups that changed."""
 
-    def __init__(self, problem: Problem, profiles: Profiles) -> None:
+    def __init__(self, problem: Problem, profiles: PlacedProfiles) -> None:
         self.problem, self.profiles, self.distances = problem, profiles, GroupDistances(problem, profiles)
+        self._is_p0 = not any(beyond_p0(problem.goal))
 
     def state(self, groups: Array, patterns: Array) -> _State:
         own = Layout(self.problem.gim, groups, patterns).sets.one_each()
@@ -132,8 +137,9 @@ class _Search:
             best = np.lexsort((near, values))[-1]  # of equal sets, the one that leaves the most room
             patterns[j], nearest[j], echoes[j] = sets.tables[best], near[best], echo[best]
         value = values[best]
-        for term in self.problem.extra_terms:
-            value += term.weight * term.value(self.profiles, Layout(distances.shape, groups, patterns))
+        if not self._is_p0:  # the sets follow the two ratios, but the whole goal decides
+            total, shortfall = self.problem.goal.assess(self.profiles, Layout(distances.shape, groups, patterns))
+            value = total - FLOOR_PRICE * shortfall
         return _State(groups, patterns, nearest, echoes, value)
 
     def _objective(self, eta_c: Array, eta_s: Array) -> Array:

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from gimopt.blocks.block import Block, Context, Kind
-from gimopt.blocks.gim.landscape import DirectLandscape, Landscape
+from gimopt.blocks.block import Block, Context
+from gimopt.blocks.gim.candidates import check_searchable
+from gimopt.blocks.gim.landscape import Landscape
 from gimopt.errors import require_count
 from gimopt.model.arrays import Array
-from gimopt.problem.design import Design
+from gimopt.problem.design import GIM, Design
 from gimopt.problem.problem import Problem
 
 Swap = tuple[int, int, int, int]  # a group and a position in it, twice
@@ -23,7 +24,7 @@ class SwapGraph(Block):
     """
 
     name: ClassVar[str] = "swap_graph"
-    kind: ClassVar[Kind] = "gim"
+    variables: ClassVar[tuple[str, ...]] = GIM
 
     rounds: int = 2
     pool: int = 64
@@ -32,21 +33,27 @@ class SwapGraph(Block):
         require_count(self.rounds, "rounds")
         require_count(self.pool, "pool")
 
-    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
-        kind = DirectLandscape if problem.extra_terms else Landscape
-        here = self._descend(kind.at(problem, design, context.mu), context)
-        return design.with_gim(here.groups, here.patterns)
+    def check(self, problem: Problem) -> None:
+        check_searchable(problem.gim)
 
-    def _descend(self, here: Landscape, context: Context) -> Landscape:
-        count, size = here.groups.shape
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        start = Landscape(problem.merit(context.mu), problem.search_profiles(design), problem.layout(design))
+        if problem.gim.active == problem.gim.group_size == 1 or not start.scores:
+            return design
+        layout = self._climb(max(start, start.relabelled(), key=lambda place: place.value), context).layout
+        return design if layout is start.layout else design.with_gim(layout.groups, layout.patterns)
+
+    def _climb(self, here: Landscape, context: Context) -> Landscape:
+        count, size = here.layout.groups.shape
         pools = -(-count // max(2, self.pool // size))
-        here = max(here, here.refitted(), key=lambda place: place.value)
+        here = here.refitted(context.rng) if here.scores else here
         for _ in range(self.rounds):
             swaps: list[tuple[float, Swap]] = []
-            for pool in np.array_split(context.rng.permutation(count), pools):
-                if len(pool) > 1 and not context.expired:
+            order = context.rng.permutation(count)
+            for pool in (order[first::pools] for first in range(pools)):
+                if len(pool) > 1 and here.scores and not context.expired:
                     swaps += matched_swaps(pool, here.gains(pool, context.rng), 1e-3 / context.mu / count)
-            better = _apply(here, [swap for _, swap in sorted(swaps, reverse=True)])
+            better = _apply(here, np.array([swap for _, swap in sorted(swaps, reverse=True)]))
             if better is None:
                 break
             here = better
@@ -69,14 +76,10 @@ def matched_swaps(pool: Array, gains: Array, least: float) -> list[tuple[float, 
     ]
 
 
-def _apply(here: Landscape, swaps: list[Swap]) -> Landscape | None:
-    """Gains are estimates, so halve the list, best first, until the swaps together really help."""
-    while swaps:
-        groups = here.groups.copy()
-        first, g, second, h = np.array(swaps).T
-        groups[first, g], groups[second, h] = groups[second, h], groups[first, g]
-        there = here.refitted(groups, np.append(first, second))
-        if there.value > here.value:
+def _apply(here: Landscape, swaps: Array) -> Landscape | None:
+    """Gains are estimates, so halve the `swaps` (n, 4), best first, until together they really help."""
+    while len(swaps):
+        if (there := here.after(swaps)).value > here.value:
             return there
         swaps = swaps[: len(swaps) // 2]
     return None

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any
 
@@ -90,3 +91,9 @@ Modulation = Annotated[str, parsed(lambda text: constellation(text).name)]
 
 # How the plain annotations of a part's options are read.
 LENIENT: dict[Any, Any] = {float: Number, int: Whole, bool: Truth, str: Text}
+
+
+def measured_in(units: str) -> Any:
+    """The annotation of a number in a metric's `units`, which may be written after it."""
+    known = {"": Number, "m": Length, "dB": Decibels, "s": Delay}
+    return known.get(units) or Annotated[float, _measured({units: Decimal(1)}), NUMERIC]

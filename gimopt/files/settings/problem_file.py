@@ -10,6 +10,7 @@ from typing import Any
 from gimopt.errors import InputError, InputWarning
 from gimopt.files.arrays.channels import ChannelFiles
 from gimopt.files.settings.document import parse_value, read_document
+from gimopt.files.settings.goal_file import GoalAssembly
 from gimopt.files.settings.layers import flatten
 from gimopt.files.settings.moved import relocated
 from gimopt.files.settings.reader import BAD, Assembly, all_good, good
@@ -18,9 +19,8 @@ from gimopt.files.settings.solver_file import read_solver
 from gimopt.files.settings.spec import ProblemSpec
 from gimopt.files.settings.tree import Findings, Node, Place, fold
 from gimopt.model.shape import GimShape, Noise, check_division
-from gimopt.problem.constraints import AtLeast, PhaseBits
-from gimopt.problem.distances import CommDistance, SensingDistance
 from gimopt.problem.limits import check_patterns
+from gimopt.problem.phases import PhaseBits
 from gimopt.problem.problem import Problem
 
 Overrides = Sequence[tuple[str, Node]]
@@ -87,14 +87,16 @@ class _Assembly(Assembly):
 
     def problem(self) -> Problem:
         spec = self.spec
-        scene, gim, terms = self._scene, self._gim(), self._terms()
+        scene, gim = self._scene, self._gim()
         noise = self.at("noise", Noise, spec.noise.ebn0_db, spec.noise.variance)
-        constraints = []
+        goal = GoalAssembly(self.tree, self.findings, spec, scene, gim)
+        terms, leads = goal.terms(), {direction: goal.lead(direction) for direction in ("maximize", "minimize")}
+        constraints = goal.limits(terms)
         if spec.arrays.phase_bits is not None:
-            constraints.append(self.at("arrays", PhaseBits, spec.arrays.phase_bits))
-        if (floors := spec.objective.at_least) is not None:
-            constraints.append(self.at("objective.at_least", AtLeast, floors.eta_c, floors.eta_s))
-        return self.at("", Problem, scene, gim, noise, all_good(terms), all_good(constraints))
+            bits = self.at("arrays", PhaseBits, spec.arrays.phase_bits)
+            constraints = [bits, *constraints] if good(bits, constraints) else BAD
+        variables = all_good(spec.variables) if good(spec.variables) else BAD
+        return self.at("", Problem, scene, gim, noise, terms, constraints, variables=variables, **leads)
 
     def _gim(self) -> GimShape:
         spec, subcarriers = self.spec.gim, self.spec.band.subcarriers
@@ -110,14 +112,3 @@ class _Assembly(Assembly):
         )
         fits = self.at("gim", check_patterns, subcarriers, shape.patterns)
         return shape if good(divides, fits, spec.modulation) else BAD
-
-    def _terms(self) -> list[Any]:
-        spec, key = self.spec.objective, "objective"
-        if not good(spec.weight, spec.terms):
-            return [BAD]
-        comm, sensing = (spec.reference.comm, spec.reference.sensing) if spec.reference else (None, None)
-        return [
-            self.at(key, CommDistance, spec.weight, comm),
-            self.at(key, SensingDistance, 1 - spec.weight, sensing),
-            *spec.terms,
-        ]

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from gimopt.errors import InputError
-from gimopt.files.settings.fields import LENIENT, Choice, Doubt
+from gimopt.files.settings.fields import LENIENT, Choice, Doubt, measured_in
 from gimopt.files.settings.quantities import split_list
 from gimopt.files.settings.tree import Findings, Node, fold, suggestion
 from gimopt.plugins import registry
@@ -53,6 +53,8 @@ def options_of(kind: type) -> dict[str, Option]:
         hints = get_type_hints(kind, include_extras=True)
         return {name: Option(name, hints[name], field.is_required()) for name, field in kind.model_fields.items()}
     hints = get_type_hints(kind if dataclasses.is_dataclass(kind) else kind.__init__, include_extras=True)
+    if dataclasses.is_dataclass(kind):
+        hints |= {f.name: measured_in(f.metadata["units"]) for f in dataclasses.fields(kind) if "units" in f.metadata}
     options = {}
     for name, parameter in inspect.signature(kind).parameters.items():
         required = parameter.default is parameter.empty

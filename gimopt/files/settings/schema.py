@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from gimopt.files.settings.draws import DISTRIBUTIONS
 from gimopt.files.settings.reader import options_of
-from gimopt.files.settings.solver_file import PARTS, presets
+from gimopt.files.settings.solver_file import LISTED, PARTS, presets
 from gimopt.files.settings.spec import ProblemSpec
 from gimopt.files.storage.describe import plain
 from gimopt.plugins import registry
@@ -17,9 +17,7 @@ def schema() -> dict[str, Any]:
     document = ProblemSpec.model_json_schema()
     definitions = document["$defs"]
     # A file that extends another may leave out any key.
-    required = {
-        name: definitions[name].pop("required") for name in ("BandSpec", "ArraysSpec", "GimSpec", "ObjectiveSpec")
-    }
+    required = {name: definitions[name].pop("required") for name in ("BandSpec", "ArraysSpec", "GimSpec")}
     sections = {name.removesuffix("Spec").lower(): {"required": keys} for name, keys in required.items()}
     document |= {
         "if": {"required": ["extends"]},
@@ -29,10 +27,11 @@ def schema() -> dict[str, Any]:
     _admit_random_numbers(definitions)
     solver = _options(Solver)
     solver["properties"]["extends"] = {"type": "string"}
-    for key, choice in PARTS.items():
+    for key, choice in (PARTS | {"blocks": LISTED}).items():
         parts = registry.table(choice.role)
         forms = [_options(part, {choice.chooser: {"const": name}}) for name, part in parts.items()]
         solver["properties"][key] = {"anyOf": [{"enum": list(parts)}, *forms]}
+    solver["properties"]["blocks"] = {"type": "array", "items": solver["properties"]["blocks"]}
     document["properties"]["solver"]["anyOf"] = [{"type": "string"}, solver]
     document["patternProperties"] = {"^(x[-_]|\\$)": {}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **document, "title": "gimopt problem"}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+from gimopt.blocks.block import KINDS
 from gimopt.errors import InputError
 from gimopt.files.settings.fields import Choice
 from gimopt.files.settings.layers import flatten, is_file
@@ -13,11 +14,11 @@ from gimopt.files.settings.tree import Findings, Node, Place, fold, suggestion
 from gimopt.search.solver import Solver
 
 PARTS = {
-    "beamforming": Choice("beamforming", "backend"),
-    "gim": Choice("gim", "backend"),
+    **{kind: Choice(kind, "backend") for kind in KINDS},
     "acceptance": Choice("acceptance", "rule"),
     "stopping": Choice("stopping", "rule"),
 }
+LISTED = Choice("block", "backend")
 
 
 def presets() -> dict[str, Path]:
@@ -46,13 +47,14 @@ def read_solver(node: Node, overrides: Sequence[tuple[str, Node]], findings: Fin
             tree = _default_parts(node.place).overridden(tree)
         for key, value in overrides:
             head = fold(key.partition(".")[0])
-            if head in PARTS and "." not in key:
+            if head in (*PARTS, "blocks") and "." not in key:
                 value = _spell_out(Node({head: value}, value.place)).entries[head]
             tree = tree.assigned(key, value)
     except InputError as error:
         findings.include(error)
         return BAD
-    annotations = {key: Annotated[Any, choice] for key, choice in PARTS.items()}
+    annotations: dict[str, Any] = {key: Annotated[Any, choice] for key, choice in PARTS.items()}
+    annotations["blocks"] = tuple[Annotated[Any, LISTED], ...]
     solver = Reader(findings).section(Solver, tree, "solver", annotations)
     return solver if solver is BAD or "name" in tree.entries else replace(solver, name=name)
 
@@ -72,6 +74,11 @@ def _spell_out(tree: Node) -> Node:
     for key, choice in PARTS.items():
         if key in entries and isinstance(entries[key].value, str):
             entries[key] = replace(entries[key], value={choice.chooser: entries[key]})
+    if "blocks" in entries and isinstance(listed := entries["blocks"].value, list):
+        spelt = [
+            replace(item, value={LISTED.chooser: item}) if isinstance(item.value, str) else item for item in listed
+        ]
+        entries["blocks"] = replace(entries["blocks"], value=spelt)
     return replace(tree, value=entries) if entries else tree
 
 

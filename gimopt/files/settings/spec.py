@@ -2,12 +2,15 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, GetPydanticSchema
 
 from gimopt.files.settings import fields
-from gimopt.files.settings.fields import Choice, Count, Decibels, Number, Positive, Text
+from gimopt.files.settings.fields import Choice, Count, Decibels, Positive, Raw, Text
 from gimopt.files.settings.reader import Section
 from gimopt.files.settings.scene_spec import SceneSpec
+from gimopt.files.settings.tree import Node
+
+Lead = Annotated[Node, GetPydanticSchema(lambda _, handler: handler(str | dict[str, Any]))]
 
 
 class GimSpec(Section):
@@ -26,13 +29,6 @@ class NoiseSpec(Section):
     variance: Positive | None = Field(None, description="sigma^2")
 
 
-class FloorsSpec(Section):
-    """Floors on the two ratios."""
-
-    eta_c: Annotated[Number, Field(ge=0)] = 0.0
-    eta_s: Annotated[Number, Field(ge=0)] = 0.0
-
-
 class ReferenceSpec(Section):
     """Reference distances, in place of the ideal link's."""
 
@@ -41,10 +37,13 @@ class ReferenceSpec(Section):
 
 
 class ObjectiveSpec(Section):
-    """weight * eta_c + (1 - weight) * eta_s, plus any further terms."""
+    """weight * eta_c + (1 - weight) * eta_s, or one metric; plus any further terms, and under any limits."""
 
-    weight: fields.Fraction = Field(description="lambda: 1 is communication only, 0 is sensing only")
-    at_least: FloorsSpec | None = None
+    weight: fields.Fraction | None = Field(None, description="lambda: 1 is communication only, 0 is sensing only")
+    maximize: Lead | None = Field(None, description="A metric's name, or {metric: NAME} with its options")
+    minimize: Lead | None = Field(None, description="Likewise")
+    at_least: Raw | None = Field(None, description="Lower limits by metric, such as {eta_s: 0.05}")
+    at_most: Raw | None = Field(None, description="Upper limits by metric, such as {range_error: 0.2 mm}")
     reference: ReferenceSpec | None = None
     terms: list[Annotated[Any, Choice("term", "term")]] = Field([], description="Each {term: NAME, weight: ...}")
 
@@ -55,5 +54,8 @@ class ProblemSpec(SceneSpec):
     gim: GimSpec
     noise: NoiseSpec
     objective: ObjectiveSpec
+    variables: list[Annotated[Any, Choice("variable", "variable")]] = Field(
+        [], description="Those of plug-ins, by name"
+    )
     solver: Any = Field(None, description="A preset's name, a solver file, or the same mapping inline")
     extends: Text | None = Field(None, description="Another problem file, whose values this one overrides")

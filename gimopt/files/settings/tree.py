@@ -18,6 +18,10 @@ MAX_REPORTED = 50
 RIVALS = {
     "ebn0_db": ("variance",),
     "variance": ("ebn0_db",),
+    "weight": ("maximize", "minimize"),
+    "maximize": ("weight", "minimize"),
+    "minimize": ("weight", "maximize"),
+    "blocks": ("beamforming", "gim", "delays"),
     "uniform": ("normal",),
     "normal": ("uniform",),
     "antennas": ("rows", "columns", "positions"),
@@ -31,7 +35,7 @@ RIVALS = {
 # Keys whose single value is short for a mapping with this one key, which an override may add to.
 SHORT_FORMS = {"transmit": "antennas", "receive": "antennas"}
 # Keys that choose a part: overriding one with another choice drops the old part's options.
-CHOOSERS = ("backend", "rule", "model")
+CHOOSERS = ("backend", "rule", "model", "metric")
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Problems, solvers and results as plain values, in SI units and in the form that their files take."""
 
-import math
 import platform
 from importlib import metadata
 from typing import Any
 
 from gimopt.ao.record import Step
-from gimopt.files.settings.solver_file import PARTS
+from gimopt.blocks.block import KINDS
+from gimopt.files.settings.solver_file import LISTED, PARTS
+from gimopt.files.storage.describe_goal import describe_goal
 from gimopt.files.storage.describe_scene import describe_scene
 from gimopt.files.storage.values import describe_part, plain, without_none
 from gimopt.plugins.registry import options
@@ -22,17 +23,6 @@ PACKAGES = ("numpy", "scipy", "pymanopt", "autograd", "networkx", "cvxpy")
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """The problem as its file would give it."""
-    comm, sensing = problem.comm, problem.sensing
-    objective: dict[str, Any] = {"weight": comm.weight}
-    if not math.isclose(comm.weight + sensing.weight, 1):  # only Python can say this, so no file key reads it
-        objective["sensing_weight"] = sensing.weight
-    if problem.floors.eta_c or problem.floors.eta_s:
-        objective["at_least"] = options(problem.floors)
-    given = {term.name: getattr(term, "reference", None) for term in problem.terms}
-    if references := without_none({"comm": given.get(comm.name), "sensing": given.get(sensing.name)}):
-        objective["reference"] = references
-    if problem.extra_terms:
-        objective["terms"] = [describe_part("term", term) for term in problem.extra_terms]
     described = describe_scene(problem.scene)
     described["arrays"] |= without_none({"phase_bits": problem.phase_bits and problem.phase_bits.bits})
     return plain(
@@ -40,7 +30,8 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
             **described,
             "gim": options(problem.gim),
             "noise": without_none(options(problem.noise)),
-            "objective": objective,
+            "objective": describe_goal(problem, described["users"] + described["targets"]),
+            **without_none({"variables": [describe_part("variable", v) for v in problem.variables] or None}),
         }
     )
 
@@ -52,7 +43,9 @@ def describe_solver(solver: Solver) -> dict[str, Any]:
         described[key] = options(described[key])
     for key, choice in PARTS.items():
         described[key] = describe_part(choice.chooser, described[key])
-    return plain(described)
+    described["blocks"] = [describe_part(LISTED.chooser, block) for block in solver.blocks or ()]
+    unused = KINDS if solver.blocks else ["blocks"]
+    return plain({key: value for key, value in described.items() if key not in unused})
 
 
 def describe_result(result: Result) -> dict[str, Any]:
@@ -64,6 +57,7 @@ def describe_result(result: Result) -> dict[str, Any]:
             **{key: getattr(result, key) for key in ("objective", "eta_c", "eta_s", "shortfall", "seconds")},
             **{key: getattr(result, key) for key in ("stop_reason", "seed", "warnings")},
             "terms": problem.evaluate(result.design).terms,
+            "metrics": result.metrics,
             "links": describe_links(problem, result.design),
             "draw": problem.scene.draw,
             "drawn": problem.scene.drawn,
@@ -78,9 +72,9 @@ def describe_result(result: Result) -> dict[str, Any]:
 
 
 def describe_links(problem: Problem, design: Design) -> list[dict[str, Any]]:
-    """Each link's name, and its loss against its ideal beam."""
-    losses = problem.link_losses_db(design).tolist()
-    return [{"name": name, "loss_db": loss} for name, loss in zip(problem.scene.link_names, losses, strict=True)]
+    """Each link's name, its loss against its ideal beam, and its own metrics."""
+    columns = problem.scene.link_names, problem.link_losses_db(design).tolist(), problem.link_metrics(design)
+    return [dict(zip(("name", "loss_db", "metrics"), link, strict=True)) for link in zip(*columns, strict=True)]
 
 
 def versions() -> dict[str, str]:

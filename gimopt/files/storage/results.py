@@ -21,8 +21,8 @@ from gimopt.files.storage.designs import load_design, save_design
 from gimopt.files.storage.output import read_json, write_file, write_json
 from gimopt.files.storage.tables import Rows, as_csv
 from gimopt.files.storage.values import plain
-from gimopt.problem.constraints import PhaseBits
 from gimopt.problem.design import Design
+from gimopt.problem.phases import PhaseBits
 from gimopt.problem.problem import Problem
 from gimopt.search.result import Result
 from gimopt.search.solver import Solver

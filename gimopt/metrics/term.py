@@ -6,19 +6,21 @@ from typing import ClassVar
 
 from gimopt.errors import require_number
 from gimopt.model.layout import Layout
+from gimopt.model.profiles import Profiles
 from gimopt.model.shape import GimShape
-from gimopt.model.sinr import Profiles
 
 
 @dataclass(frozen=True)
 class Term(ABC):
-    """One summand of the objective, which is maximised: `weight` times `value`.
+    """One number for a whole design, to optimise or to limit. In a sum it counts `weight` times.
 
     A term sees only the SINR profiles and the GIM configuration. Subclass it as a frozen dataclass, whose
     fields are its options. Written with `autograd.numpy`, `value` is all that it needs.
     """
 
     name: ClassVar[str]
+    lower_is_better: ClassVar[bool] = False
+    units: ClassVar[str] = ""
     weight: float = 1.0
 
     def __post_init__(self) -> None:
@@ -29,7 +31,7 @@ class Term(ABC):
 
     @abstractmethod
     def value(self, profiles: Profiles, layout: Layout) -> float:
-        """The exact value, before weighting. Larger is better."""
+        """The exact value, before weighting."""
 
     def smooth(self, profiles: Profiles, layout: Layout, mu: float) -> float:
         """A differentiable stand-in that tends to `value` as `mu` grows. By default, `value` itself."""

@@ -1,67 +1,53 @@
-"""The search's books: the best run so far, when it improved, and what went wrong on the way."""
+"""The search's incumbent: the best feasible run so far, when it improved, and which blocks went wrong on the way."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from gimopt.ao.coordinator import Coordinator
-from gimopt.ao.record import Run, Step, StopReason
+from gimopt.ao.record import Run, Step
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.clock import Clock
-from gimopt.search.descent import judge
+from gimopt.search.continuation import Candidate, judge
 from gimopt.search.result import Progress
-
-SHORTFALL_PRICE = 10.0
 
 
 @dataclass(frozen=True)
-class Contender:
-    """A run, the design that it began at, that start's kind, and why its last leg ended."""
+class Lineage:
+    """A candidate, and the design that it began at."""
 
-    run: Run[Design]
+    candidate: Candidate
     start: Design
-    kind: str
-    reason: StopReason = StopReason.BUDGET
-
-    @property
-    def promise(self) -> float:
-        """Where the run stands now; its incumbent may be an ancestor's. A small shortfall will be made up."""
-        return self.run.working_score.objective - SHORTFALL_PRICE * self.run.working_score.shortfall
+    kind: str = "given"
 
 
-class Ledger:
+class Incumbent:
     """Keeps `best`, which is always feasible for `problem`, and reports progress."""
 
     def __init__(self, problem: Problem, clock: Clock, report: Callable[[Progress], None]) -> None:
         self._problem, self._clock, self._report = problem, clock, report
-        self.best: Contender | None = None
+        self.best: Lineage | None = None
         self.trace: list[tuple[float, float]] = []
         self.phase, self.fraction = "starting", 0.0
         self._seen = (-float("inf"), -float("inf"))
         self._updates: Counter[str] = Counter()
         self._faults: dict[str, list[Step]] = {}
 
-    def enter(self, contender: Contender) -> None:
-        """Keep the contender if it is the best. Call this in a fixed order, so that ties fall one way."""
-        contender = replace(contender, run=self.feasible(contender.run))
-        if self.best is None or contender.run.score.rank > self.best.run.score.rank:
-            self.best = contender
-        self.glimpse(contender.run)
+    def offer(self, lineage: Lineage) -> None:
+        """Keep it if it is the best. Call this in a fixed order, so that ties fall one way."""
+        run = self._feasible(lineage.candidate.run)
+        if self.best is None or run.score.rank > self.best.candidate.run.score.rank:
+            self.best = replace(lineage, candidate=replace(lineage.candidate, run=run))
+        self.glimpse(run)
 
-    def feasible(self, run: Run[Design]) -> Run[Design]:
-        """The run itself or, if its phases are continuous and must not be, a new one from their rounding."""
-        bits = self._problem.phase_bits
-        if bits is None or bits.holds(run.incumbent):
-            return run
-        return Coordinator(judge(self._problem)).start(bits.round(run.incumbent))
-
-    def glimpse(self, run: Run[Design]) -> None:
+    def glimpse(self, run: Run[Design] | None = None) -> None:
         """Note a run's value in the trace and the progress, whenever it becomes known."""
-        if run.score.rank > self._seen and (score := self.feasible(run).score).rank > self._seen:
+        sense = self._problem.goal.sense
+        if run and run.score.rank > self._seen and (score := self._feasible(run).score).rank > self._seen:
             self._seen = score.rank
-            self.trace.append((self._clock.elapsed, score.objective))
-        self._report(Progress(self.phase, self.fraction, self._seen[1], self._clock.elapsed))
+            self.trace.append((self._clock.elapsed, sense * score.objective))
+        self._report(Progress(self.phase, self.fraction, sense * self._seen[1], self._clock.elapsed))
 
     def count(self, steps: Iterable[Step]) -> None:
         """Tally block updates, of losing runs too."""
@@ -82,3 +68,10 @@ class Ledger:
             f"the first was {steps[0].outcome.replace('_', ' ')}: {steps[0].message}"
             for block, steps in self._faults.items()
         ]
+
+    def _feasible(self, run: Run[Design]) -> Run[Design]:
+        """The run itself or, if it has relaxed a quantised variable, a new one from its rounding."""
+        front_end = self._problem.front_end
+        if not front_end.quantised or not front_end.fault(run.incumbent):
+            return run
+        return Coordinator(judge(self._problem)).start(front_end.rounded(run.incumbent))

@@ -2,11 +2,10 @@
 
 import math
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval
 
 from gimopt.model.arrays import Array
+from gimopt.model.kernel import kernel
 
 # exp() is many times slower where it underflows, and terms this small change no sum.
 LEAST_EXPONENT = -60.0
@@ -18,6 +17,9 @@ def soft_min(values: Array, mu: float, axis: int | None = None) -> Array:
     >>> round(float(soft_min(np.array([1.0, 1.0]), mu=10)), 4)
     0.9307
     """
+    import autograd.numpy as anp
+    from autograd.tracer import getval
+
     least = np.min(getval(values), axis, keepdims=True)
     total = anp.sum(anp.exp(mu * (least - values)), axis)
     return np.squeeze(least, axis) - anp.log(total) / mu
@@ -36,6 +38,27 @@ def soft_min_slopes(values: Array, mu: float) -> tuple[float, Array]:
     total = float(np.add.reduce(weights, None))
     weights /= total
     return least - math.log(total) / mu, weights
+
+
+@kernel(soft_min_slopes, "f1 f")
+def soft_least(values: Array, mu: float) -> tuple[float, Array]:
+    least, total, weights = values[0], 0.0, np.empty(len(values))
+    for value in values:
+        least = value if value < least else least
+    for i in range(len(values)):
+        weights[i] = math.exp(mu * (least - values[i]))
+        total += weights[i]
+    for i in range(len(values)):
+        weights[i] /= total
+    return least - math.log(total) / mu, weights
+
+
+def soft_rows(values: Array, mu: float) -> tuple[Array, Array]:
+    """The soft minimum along axis 1, and its gradient."""
+    least = values.min(axis=1, keepdims=True)
+    weights = decay(mu * (least - values))
+    totals = weights.sum(axis=1, keepdims=True)
+    return (least - np.log(totals) / mu)[:, 0], weights / totals
 
 
 def decay(exponents: Array) -> Array:

@@ -1,4 +1,4 @@
-"""An objective term for the BER itself."""
+"""`ber_union_bound`: a Chernoff estimate of the BER, as a plain term. The metric `ber` is tighter and faster."""
 
 import math
 from dataclasses import dataclass
@@ -8,21 +8,22 @@ import autograd.numpy as anp
 import numpy as np
 
 from gimopt.errors import require
-from gimopt.link.union import spectra
+from gimopt.metrics.smoothing import soft_min
+from gimopt.metrics.spectra import spectra
+from gimopt.metrics.term import Term
 from gimopt.model.layout import Layout
+from gimopt.model.profiles import Profiles
 from gimopt.model.shape import GimShape
-from gimopt.model.sinr import Profiles
-from gimopt.problem.smoothing import soft_min
-from gimopt.problem.term import Term
 
 MAX_PATTERNS = 64
 
 
 @dataclass(frozen=True)
 class BerUnionBound(Term):
-    """`-log10` of a Chernoff union bound on the users' mean BER: 3 means a BER of at most 1e-3.
+    """`-log10` of a Chernoff estimate of the users' mean BER: 3 means about 1e-3.
 
-    A wrong pattern is charged all the group's bits, so the bound holds whatever the order of the patterns.
+    It bounds the BER only without interference, which it takes as Gaussian and of even power. A wrong pattern is
+    charged all the group's bits, so the order of the patterns does not matter.
     """
 
     name: ClassVar[str] = "ber_union_bound"

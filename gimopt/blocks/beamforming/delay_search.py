@@ -1,0 +1,47 @@
+"""The block for quantised delay units: a coordinate search over their steps."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gimopt.blocks.block import Context, Discrete
+from gimopt.errors import require_count
+from gimopt.problem.design import BEAMS, DELAYS, Design
+from gimopt.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class DelaySearch(Discrete):
+    """Move up to `trials` random delays by one step each way, and keep what raises the smoothed objective.
+
+    The phase shifters turn with a delay, so that the weights at the carrier stay. So it needs them continuous.
+    """
+
+    name: ClassVar[str] = "delay_search"
+    variables: ClassVar[tuple[str, ...]] = (*DELAYS, *BEAMS)
+
+    trials: int = 24
+
+    def __post_init__(self) -> None:
+        require_count(self.trials, "trials")
+
+    def ready(self, problem: Problem) -> bool:
+        return any(units.bits for units in problem.front_end.delays) and not problem.phase_bits
+
+    def propose(self, problem: Problem, design: Design, context: Context) -> Design:
+        design, best = problem.front_end.completed(design), problem.smoothed(design, context.mu)
+        stepped = [units for units in problem.front_end.delays if units.bits and units.name not in context.held]
+        entries = [(units, index) for units in stepped for index in np.ndindex(design[units.name].shape)]
+        for choice in context.rng.permutation(len(entries))[: self.trials]:
+            units, index = entries[choice]
+            for move in (units.step, -units.step):
+                delays = design[units.name].copy()
+                delays[index] += move
+                if context.expired or units.fault(problem.scene, delays):
+                    continue
+                trial = units.retuned(problem.scene, design, delays.clip(0, units.max))
+                if (value := problem.smoothed(trial, context.mu)) > best:
+                    design, best = trial, value
+                    break
+        return design

@@ -1,0 +1,108 @@
+"""The objective and the limits of a problem file."""
+
+from typing import Annotated, Any
+
+from gimopt.files.settings.fields import Choice, measured_in
+from gimopt.files.settings.reader import BAD, Assembly, all_good, good
+from gimopt.files.settings.tree import Findings, Node, fold, suggestion
+from gimopt.metrics.comm_distance import CommDistance
+from gimopt.metrics.sensing_distance import SensingDistance
+from gimopt.model.scene import Scene
+from gimopt.model.shape import GimShape
+from gimopt.plugins import registry
+from gimopt.problem.constraints import AtLeast, Limit
+from gimopt.problem.goal import GoalBuilder
+
+METRIC = Annotated[Any, Choice("term", "metric")]
+ENDS = ("at_least", "at_most")
+
+
+class GoalAssembly(Assembly):
+    """Gives the arguments of a `Problem` that its `spec` asks for; each is `BAD` if it has errors."""
+
+    def __init__(self, tree: Node, findings: Findings, spec: Any, scene: Scene, gim: GimShape) -> None:
+        super().__init__(tree, findings)
+        self._spec, self._scene, self._gim = spec, scene, gim
+
+    def terms(self) -> Any:
+        """The weighted sum, and any further terms."""
+        spec, key = self._spec.objective, "objective"
+        if not good(spec, spec.weight, spec.terms):
+            return BAD
+        forms = [name for name in ("weight", "maximize", "minimize") if getattr(spec, name) is not None]
+        if len(forms) > 1:
+            return self.fail(self.tree.find(f"{key}.{forms[1]}"), key, f"has both {forms[0]} and {forms[1]}; keep one")
+        if not forms and not spec.terms:
+            cure = "is missing; add it, with a value, or name a metric under objective.maximize or .minimize"
+            return self.fail(self.tree.find(key), f"{key}.weight", cure)
+        references = (spec.reference.comm, spec.reference.sensing) if spec.reference else (None, None)
+        weights = (0.0, 0.0) if spec.weight is None else (spec.weight, 1 - spec.weight)
+        ratios = [
+            self.at(key, kind, weight, reference)
+            for kind, weight, reference in zip((CommDistance, SensingDistance), weights, references, strict=True)
+            if spec.weight is not None or reference is not None
+        ]
+        return all_good([*ratios, *spec.terms])
+
+    def lead(self, direction: str) -> Any:
+        """The metric under `maximize` or `minimize`, if there is one."""
+        node, key = self._spec.objective and getattr(self._spec.objective, direction), f"objective.{direction}"
+        if node is None or node is BAD:
+            return node
+        if isinstance(node.value, dict):
+            return self.read(METRIC, node, key)
+        kind = self._kind(str(node.plain()), node, key)
+        return kind.name if good(kind) else BAD
+
+    def limits(self, terms: Any) -> Any:
+        """The limits of the objective and of each link. Plain floors on the two ratios make one `AtLeast`."""
+        spec, limits = self._spec, []
+        if not good(spec.users, spec.targets):
+            return BAD
+        links = [(f"{side}.{n}", link) for side in ("users", "targets") for n, link in enumerate(getattr(spec, side))]
+        for index, (key, owner) in [(None, ("objective", spec.objective)), *enumerate(links)]:
+            for end in ENDS:
+                limits += self._limits(getattr(owner, end), f"{key}.{end}", end, index, terms)
+        if not good(*limits):
+            return BAD
+        floors = {each.metric: each.at_least for each in limits if _is_floor(each)}
+        others = [each for each in limits if not _is_floor(each)]
+        return all_good([self.at("objective.at_least", AtLeast, **floors)] * bool(floors) + others)
+
+    def _limits(self, node: Any, key: str, end: str, link: int | None, terms: Any) -> list[Any]:
+        if node is None or node is BAD:
+            return [] if node is None else [BAD]
+        if not isinstance(node.value, dict):
+            return [self.fail(node, key, "must be a mapping from metrics to limits, such as {eta_s: 0.05}")]
+        given = [(name, child) for name, child in node.entries.items() if child.value is not None]
+        return [self._limit(name, child, f"{key}.{name}", end, link, terms) for name, child in given]
+
+    def _limit(self, name: str, node: Node, key: str, end: str, link: int | None, terms: Any) -> Any:
+        """A number with the metric's units, or `{limit: ...}` beside the metric's options."""
+        if not good(kind := self._kind(name, node, key)):
+            return BAD
+        metric, number = kind.name, node
+        if isinstance(node.value, dict):
+            if "limit" not in node.entries:
+                return self.fail(node, key, "needs `limit`, beside the metric's options")
+            metric, number = self.section(kind, node.without("limit"), key), node.entries["limit"]
+        limit = self.at(key, Limit, metric, **{end: self.read(measured_in(kind.units), number, key)}, link=link)
+        if good(limit, self._scene, self._gim, terms):  # tried alone, so that an error has this line
+            builder = GoalBuilder(self._scene, self._gim, 1.0)
+            builder.terms |= {term.name: term for term in terms}
+            try:
+                builder.inequalities(limit)
+            except (ValueError, TypeError) as error:
+                return self.fail(node, key, str(error))
+        return limit
+
+    def _kind(self, name: str, node: Node, key: str) -> Any:
+        known = {fold(name): kind for name, kind in registry.table("term", fold(name)).items()}
+        if fold(name) in known:
+            return known[fold(name)]
+        cure = f"{suggestion(name, known)} (a plug-in must be loaded first, with --plugin FILE)"
+        return self.fail(node, key, f"unknown metric '{name[:40]}'; {cure}")
+
+
+def _is_floor(limit: Limit) -> bool:
+    return limit.link is None and limit.at_least is not None and limit.metric in vars(AtLeast())

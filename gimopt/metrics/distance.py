@@ -1,0 +1,35 @@
+"""What the two ratios of P0 share: a worst-case distance over a reference distance."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from gimopt.errors import require_positive
+from gimopt.metrics.metric import Metric
+from gimopt.model.scene import Scene
+from gimopt.model.shape import GimShape
+
+
+@dataclass(frozen=True)
+class Distance(Metric):
+    """A distance over `reference`, which by default is that of the weakest link under an ideal beam."""
+
+    normalised: ClassVar[bool] = True
+    reference: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reference is not None:
+            require_positive(self.reference, "reference")
+
+    @property
+    def unit(self) -> float:
+        """The distance that counts as 1."""
+        return self.reference or 1.0
+
+    @abstractmethod
+    def ideals(self, scene: Scene, shape: GimShape, noise: float) -> list[float]:
+        """Each link's distance under its own ideal beams, without squint or interference."""
+
+    def fitted(self, scene: Scene, shape: GimShape, noise: float) -> Self:
+        return replace(self, reference=self.reference or min(self.ideals(scene, shape, noise), default=1.0))

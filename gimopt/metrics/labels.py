@@ -1,0 +1,111 @@
+"""Bit labels: the order of a group's patterns, and of its subcarriers. Neither changes any distance.
+
+Index bits are a pattern's row, so patterns that are easily confused should be rows that differ in few bits.
+Symbols fill the active columns from the left, so such patterns should also keep their shared symbols in place.
+"""
+
+import itertools
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from gimopt.metrics.union import EXACT, MAX_PAIRED_PATTERNS, Factors, Nodes, Pairs, batches, pair_rows
+from gimopt.model.arrays import Array
+from gimopt.model.layout import Layout
+
+MAX_LISTED_ROWS, MAX_LISTED_COLUMNS = 8, 4
+MAX_COLUMN_WORK = 2**23  # pairs x G^3, for one group
+
+
+def relabel(
+    layout: Layout,
+    snr: Array,
+    prices: Array,
+    columns: bool = True,
+    nodes: Nodes = EXACT,
+    expired: Callable[[], bool] = lambda: False,
+) -> Layout:
+    """The layout with the labels that minimise the union bound at `snr` (K, M), user k counting `prices[k]`.
+
+    Rows get the best order up to 8 patterns, and a local optimum up to 256. If `columns`, subcarriers get the best
+    order up to 4, and a local optimum beyond. Groups that are not reached before it has `expired` stay as they are.
+    """
+    shape, groups, patterns = layout.shape, layout.groups.copy(), layout.patterns.copy()
+    if not 1 < shape.patterns <= MAX_PAIRED_PATTERNS:
+        return layout
+    for run, rows in batches(shape, len(groups), len(snr), len(nodes.rates)):
+        pairs, confusion = Pairs(patterns[run], shape), np.zeros(1)
+        for row in rows:
+            if expired():
+                return Layout(shape, groups, patterns)
+            factors = Factors(snr[row].T[groups[run]], shape.constellation, nodes)
+            weights = np.outer(prices[row], nodes.weights).ravel()
+            confusion = confusion + pairs.confusion(factors.both, factors.one) @ weights
+        confusion = confusion * (pairs.first != pairs.second)
+        confusion /= np.abs(confusion).max(axis=1, keepdims=True) + 1e-300
+        if columns:
+            order = _column_orders(patterns[run], confusion, expired)
+            groups[run] = np.take_along_axis(groups[run], order, axis=1)
+            patterns[run] = np.take_along_axis(patterns[run], order[:, None], axis=2)
+        square = np.zeros((len(confusion), shape.patterns, shape.patterns))
+        square[:, pairs.first, pairs.second] = square[:, pairs.second, pairs.first] = confusion
+        order = np.array([best_order(matrix, expired) for matrix in square])
+        patterns[run] = np.take_along_axis(patterns[run], order[..., None], axis=1)
+    return Layout(shape, groups, patterns)
+
+
+def best_order(confusion: Array, expired: Callable[[], bool] = lambda: False) -> Array:
+    """The pattern for each label, to minimise `confusion` (Q, Q) times the labels' Hamming distances."""
+    if len(confusion) <= MAX_LISTED_ROWS:
+        orders, flips = _row_orders(len(confusion))
+        return orders[(flips @ confusion.ravel()).argmin()]
+    order = np.arange(len(confusion))
+    flips = np.bitwise_count(order[:, None] ^ order).astype(float)
+    placed = confusion.copy()
+    moved = placed @ flips  # [a, b]: the cost of the pattern now labelled a, if it were labelled b
+    for _ in range(4 * len(order)):
+        change = moved + moved.T - moved.diagonal() - moved.diagonal()[:, None] + 2 * placed * flips
+        a, b = np.unravel_index(change.argmin(), change.shape)
+        if change[a, b] >= -1e-9 * abs(moved.trace()) or expired():
+            break
+        moved += np.outer(placed[:, a] - placed[:, b], flips[b] - flips[a])
+        for table in (order, moved, placed, placed.T):
+            table[[a, b]] = table[[b, a]]
+    return order
+
+
+@cache
+def _row_orders(count: int) -> tuple[Array, Array]:
+    """Every order worth trying, and under each the Hamming distance between the labels of any two patterns."""
+    # Flipping a bit of every label changes no distance, so the first pattern can keep label 0.
+    orders = np.array([(0, *rest) for rest in itertools.permutations(range(1, count))])
+    labels = orders.argsort(axis=1)
+    return orders, np.bitwise_count(labels[:, :, None] ^ labels[:, None]).reshape(len(orders), -1).astype(float)
+
+
+def _column_orders(tables: Array, confusion: Array, expired: Callable[[], bool]) -> Array:
+    """(J, G): for each of `tables` (J, Q, G), an order that keeps most symbols in place, weighted by `confusion`."""
+    count, patterns, size = tables.shape
+    first, second = pair_rows(patterns)
+
+    def kept(tables: Array, confusion: Array) -> Array:
+        """(..., n) from `tables` (..., Q, n, G), which holds n orders of each."""
+        ranks = tables.cumsum(axis=-1, dtype=np.int16) * tables
+        same = (ranks[..., first, :, :] == ranks[..., second, :, :]) & (ranks[..., first, :, :] > 0)
+        return (confusion[..., None, :] @ same.sum(axis=-1))[..., 0, :]
+
+    if size <= MAX_LISTED_COLUMNS:
+        every = np.array(list(itertools.permutations(range(size))))
+        return every[kept(tables[:, :, every], confusion).argmax(axis=1)]
+    orders = np.tile(np.arange(size), (count, 1))
+    if len(first) * size**3 > MAX_COLUMN_WORK:
+        return orders
+    moves = np.array([np.insert(np.delete(orders[0], a), b, a) for a in range(size) for b in range(size)])
+    for order, table, weights in zip(orders, tables, confusion, strict=True):
+        while not expired():
+            values = kept(table[:, order[moves]], weights)
+            if values.max() <= values[0] + 1e-9 * abs(values[0]):
+                break
+            order[:] = order[moves[values.argmax()]]
+    return orders

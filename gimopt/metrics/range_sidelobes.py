@@ -1,0 +1,78 @@
+"""`range_sidelobe_db`: the peak sidelobe of the range response."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from gimopt.errors import require_positive
+from gimopt.metrics.ranging import Ranging, cell, echo_spectra, range_response
+from gimopt.metrics.smoothing import soft_rows
+from gimopt.model.arrays import Array, power
+from gimopt.model.band import Band
+from gimopt.model.layout import Layout
+from gimopt.model.profiles import Reception
+from gimopt.model.scene import Scene
+from gimopt.model.shape import GimShape
+
+DB = 10 / math.log(10)  # decibels in a factor e of power
+FLOOR = 1e-30
+# Offsets in each resolution cell. With n of them, a peak is missed by at most 10.7 / n^2 dB.
+EXACT_SAMPLES, FINE_SAMPLES, COARSE_SAMPLES = 32, 16, 4
+FINE_FROM, LEAST_SHARPNESS = 20.0, 0.25  # per dB
+MAX_ENTRIES = 2**21
+
+
+@dataclass(frozen=True)
+class RangeSidelobes(Ranging):
+    """The worst target's highest `20 log10(abs(sum_m e_m exp(4j pi f_m d / c)) / sum_m e_m)`.
+
+    The range offset d runs from `beyond` metres, by default `c / B`, to `M c / (4 B)`.
+    """
+
+    name: ClassVar[str] = "range_sidelobe_db"
+    units: ClassVar[str] = "dB"
+    beyond: float | None = field(default=None, metadata={"units": "m"})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.beyond is not None:
+            require_positive(self.beyond, "beyond")
+
+    def values(self, reception: Reception, layout: Layout) -> Array:
+        spectra = echo_spectra(reception, layout)
+        parts = np.array_split(spectra, min(len(spectra), 1 + spectra.size * EXACT_SAMPLES // MAX_ENTRIES))
+        peaks = [power(self._sidelobes(part, reception.band, EXACT_SAMPLES)).max(axis=1) for part in parts]
+        return DB * np.log(np.concatenate(peaks) + FLOOR)
+
+    def spectrum_slopes(self, spectra: Array, band: Band, mu: float) -> tuple[Array, Array]:
+        size, samples = spectra.shape[1], FINE_SAMPLES if mu >= FINE_FROM else COARSE_SAMPLES
+        response = self._sidelobes(spectra, band, samples)
+        levels = power(response) + FLOOR
+        negated, shares = soft_rows(-DB * np.log(levels), max(mu, LEAST_SHARPNESS))
+        # d log|r|^2 / d e_m = 2 Re(conj(r) (z_m - r)) / (|r|^2 sum(e)), with z_m the subcarrier's phasor.
+        pulls = np.fft.fft(shares / levels * response.conj(), samples * size)[:, :size]
+        pulls *= np.exp(-2j * np.pi * self._first(band) / size * np.arange(size))
+        return -negated, (pulls.real - 1) * (2 * DB / spectra.sum(axis=1, keepdims=True))
+
+    def refusal(self, scene: Scene, shape: GimShape) -> str | None:
+        band, reason = scene.band, super().refusal(scene, shape)
+        if reason is None and self._first(band) > band.subcarriers / 2:
+            return (
+                f"ranges repeat before any sidelobe, at {band.subcarriers / 2 * cell(band):.3g} m; use more subcarriers"
+            )
+        return reason
+
+    def size(self, value: float) -> float:
+        return 2 * DB
+
+    def cost(self, shape: GimShape, subcarriers: int) -> float:
+        return 10 + 0.15 * subcarriers
+
+    def _first(self, band: Band) -> float:
+        return self.beyond / cell(band) if self.beyond else 2.0
+
+    def _sidelobes(self, spectra: Array, band: Band, samples: int) -> Array:
+        first = self._first(band)
+        return range_response(spectra, samples, first)[:, : 1 + int((spectra.shape[1] / 2 - first) * samples)]

@@ -1,0 +1,75 @@
+"""Metrics of the echo's spectrum `e = use * gamma_s`, which decides how well a target's range can be told."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from gimopt.metrics.metric import Metric, RowSlopes
+from gimopt.metrics.scores import GroupScores, UseScores
+from gimopt.model.arrays import Array, power
+from gimopt.model.band import SPEED_OF_LIGHT, Band
+from gimopt.model.layout import Layout
+from gimopt.model.places import Side
+from gimopt.model.profiles import Reception
+from gimopt.model.scene import Scene
+from gimopt.model.shape import GimShape
+
+TINY = 1e-200  # keeps a target without any echo finite
+HALF_POWER_SAMPLES = 64  # for each resolution cell
+
+
+@dataclass(frozen=True)
+class Ranging(Metric):
+    """A function of the echo's spectrum, lower for better."""
+
+    side: ClassVar[Side] = "sensing"
+    lower_is_better: ClassVar[bool] = True
+
+    @abstractmethod
+    def spectrum_slopes(self, spectra: Array, band: Band, mu: float) -> tuple[Array, Array]:
+        """The smoothed values (P,) of `spectra` (P, M), and their gradients."""
+
+    def row_slopes(self, reception: Reception, layout: Layout, mu: float) -> RowSlopes:
+        values, slopes = self.spectrum_slopes(echo_spectra(reception, layout), reception.band, mu)
+        return RowSlopes(values, slopes * layout.use)
+
+    def scores(self, reception: Reception, layout: Layout, mu: float, prices: Array) -> GroupScores:
+        _, slopes = self.spectrum_slopes(echo_spectra(reception, layout), reception.band, mu)
+        return UseScores(prices @ (slopes * reception.sinr))
+
+    def refusal(self, scene: Scene, shape: GimShape) -> str | None:
+        narrow = not scene.band.bandwidth or scene.band.subcarriers < 2
+        return super().refusal(scene, shape) or ("the band has no width to range with" if narrow else None)
+
+
+def echo_spectra(reception: Reception, layout: Layout) -> Array:
+    """(P, M): each row's echo energy over the disturbance, averaged over the patterns."""
+    return reception.sinr * layout.use + TINY
+
+
+def cell(band: Band) -> float:
+    """The band's resolution cell, `c / (2 B)`, in metres."""
+    return SPEED_OF_LIGHT / (2 * band.bandwidth)
+
+
+def range_response(spectra: Array, samples: int, first: float = 0.0) -> Array:
+    """(P, samples M): `sum_m e_m exp(-4j pi (f_m - f_0) d / c) / sum_m e_m`, at `samples` offsets d in each cell.
+
+    The offsets begin at `first` cells. The response repeats after M cells, and is symmetric about M / 2.
+    """
+    size = spectra.shape[1]
+    shifted = spectra * np.exp(-2j * np.pi * first / size * np.arange(size))
+    return np.fft.fft(shifted / spectra.sum(axis=1, keepdims=True), samples * size)
+
+
+def range_resolution(spectra: Array, band: Band) -> Array:
+    """(P,) in metres: the main lobe's width at half power; infinite if the response never falls that far."""
+    widths = []
+    for spectrum in spectra:
+        response = power(range_response(spectrum[None], HALF_POWER_SAMPLES)[0])
+        below = int((response < 0.5).argmax())
+        edge = np.interp(0.5, response[[below, below - 1]], [below, below - 1]) if below else np.inf
+        widths.append(2 * edge / HALF_POWER_SAMPLES * cell(band))
+    return np.array(widths)

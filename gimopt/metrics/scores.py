@@ -1,0 +1,82 @@
+"""How a metric scores many GIM configurations at once, for the swap graph.
+
+Around the current configuration, the smoothed objective is taken to first order in each metric's sum over
+groups. Each group then has a score of its own, higher for better, and any number of changes can be compared.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from gimopt.model.activation import Sets
+from gimopt.model.arrays import Array
+
+MAX_SCORED_ROWS = 12
+
+
+class GroupScores(ABC):
+    """One metric's part of the groups' scores.
+
+    If not `all_sets`, swaps are scored under each group's own set alone. If `rough`, the scores only
+    suggest changes, and each is then checked by evaluating the objective.
+    """
+
+    all_sets: ClassVar[bool] = True
+    rough: ClassVar[bool] = False
+
+    @abstractmethod
+    def of(self, members: Array, sets: Sets) -> Array:
+        """(..., S): the score of groups `members` (..., G) under each of `sets`, (S,) or (..., S)."""
+
+    @abstractmethod
+    def replacements(self, members: Array, sets: Sets) -> Array:
+        """(P, S, G, P G): the score of each group of `members` (P, G) when one position takes any other member."""
+
+    def suggestions(self, members: Array, table: Array) -> list[Array]:
+        """Sets (Q, G) worth trying for one group in place of `table`, where they are too many to list."""
+        return []
+
+
+class UseScores(GroupScores):
+    """For a metric that depends on the GIM only through `Layout.use`, with these `slopes` (M,) in it."""
+
+    def __init__(self, slopes: Array) -> None:
+        self._slopes = slopes
+
+    def of(self, members: Array, sets: Sets) -> Array:
+        return (_use(sets) @ self._slopes[members][..., None])[..., 0]
+
+    def replacements(self, members: Array, sets: Sets) -> Array:
+        slopes = self._slopes[members]
+        changes = slopes.ravel() - slopes[:, None, :, None]
+        return self.of(members, sets)[:, :, None, None] + _use(sets)[..., None] * changes
+
+
+class SlopeScores(GroupScores):
+    """For any term: a swap gives a position another subcarrier's SINRs, and `slopes` (rows, M) price the change."""
+
+    all_sets: ClassVar[bool] = False
+    rough: ClassVar[bool] = True
+
+    def __init__(self, sinr: Array, slopes: Array) -> None:
+        self._sinr, self._slopes = sinr, slopes
+
+    def of(self, members: Array, sets: Sets) -> Array:
+        return np.zeros((*members.shape[:-1], sets.used.shape[-2]))
+
+    def replacements(self, members: Array, sets: Sets) -> Array:
+        # Two subcarriers' slopes are the two ends of a swap, so a concave term gains about half of the first order.
+        moved = self._slopes[:, members.ravel()].T @ self._sinr[:, members.ravel()]
+        return (moved - moved.diagonal()[:, None]).reshape(len(members), 1, -1, members.size) / 2
+
+
+def weighty_rows(prices: Array, least_share: float = 0.0) -> Array:
+    """The indices of the rows whose `prices` matter most."""
+    order = np.argsort(-np.abs(prices), kind="stable")[:MAX_SCORED_ROWS]
+    return order[np.abs(prices[order]) >= least_share * abs(prices[order[0]])]
+
+
+def _use(sets: Sets) -> Array:
+    shares = sets.tables.mean(axis=-2)
+    return shares / shares.mean(axis=-1, keepdims=True)

@@ -1,0 +1,58 @@
+"""Compiled loops for the inner iteration of a search, each with a twin in NumPy.
+
+Numba compiles a kernel at its first call and caches the code on disk, so only a search ever imports it.
+The twin states the mathematics, the tests hold the two together, and `GIMOPT_NUMPY=1` runs the twins instead.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+# Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
+FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+class Kernel:
+    """`loops`, compiled for one `signature`: a word for each argument.
+
+    `f`, `c` and `i` are real, complex and integer; a digit makes that a C-ordered array of so many axes;
+    and `!` marks an array that is written to.
+    """
+
+    def __init__(self, loops: Callable[..., Any], twin: Callable[..., Any], signature: str) -> None:
+        self.loops, self.twin, self.signature = loops, twin, signature
+        self.run: Callable[..., Any] = self._first_run
+        KERNELS.append(self)
+
+    def load(self) -> None:
+        """Compile the loops, or read them from the cache."""
+        if self.run == self._first_run:
+            self.run = self.twin if os.environ.get("GIMOPT_NUMPY") else self._compiled()
+
+    def _first_run(self, *arguments: Any) -> Any:
+        self.load()
+        return self.run(*arguments)
+
+    def _compiled(self) -> Callable[..., Any]:
+        import numba
+
+        scalars = {"f": numba.float64, "c": numba.complex128, "i": numba.int64}
+        types = tuple(
+            numba.types.Array(scalars[word[0]], int(word[1]), "C", readonly="!" not in word)
+            if word[1:]
+            else scalars[word]
+            for word in self.signature.split()
+        )
+        options: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+        try:
+            return numba.njit([types], cache=True, **options)(self.loops)
+        except (RuntimeError, OSError):  # nowhere to keep a cache
+            return numba.njit([types], **options)(self.loops)
+
+
+KERNELS: list[Kernel] = []
+
+
+def kernel(twin: Callable[..., Any], signature: str) -> Callable[[Callable[..., Any]], Kernel]:
+    """Make the decorated loops a `Kernel`."""
+    return lambda loops: Kernel(loops, twin, signature)

@@ -1,0 +1,147 @@
+"""What a problem asks of a design: a sum of metrics to raise, and inequalities to keep."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gimopt.errors import InputError, require
+from gimopt.metrics.measure import Link, Measure
+from gimopt.metrics.metric import Metric
+from gimopt.metrics.registry import TERMS
+from gimopt.metrics.term import Term
+from gimopt.model.layout import Layout
+from gimopt.model.profiles import PlacedProfiles
+from gimopt.model.scene import Scene
+from gimopt.model.shape import GimShape
+from gimopt.problem.constraints import Limit
+
+LEAST_POSITIVE = 1e-300
+
+
+class Summand(NamedTuple):
+    """`coefficient` times a measure, in the sum that is raised."""
+
+    coefficient: float
+    measure: Measure
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """`measure` is at least `limit` if `sign` is 1, and at most `limit` if it is -1."""
+
+    measure: Measure
+    sign: int
+    limit: float
+
+    def __str__(self) -> str:
+        return f"{self.measure.label} {'>=' if self.sign > 0 else '<='} {self.shown(self.limit, 'g')}"
+
+    @property
+    def size(self) -> float:
+        """The change of the value that counts as all of the limit."""
+        return self.measure.size(self.limit) or 1.0
+
+    def shown(self, value: float, form: str = ".4g") -> str:
+        """A value with its units."""
+        return f"{value:{form}} {self.measure.term.units}".strip()
+
+    def violation(self, value: float) -> tuple[float, float]:
+        """By what share of the limit `value` misses it, negative if it is kept; and the derivative of that."""
+        if self.measure.logarithmic:
+            value = max(value, LEAST_POSITIVE)
+            return self.sign * math.log(self.limit / value), -self.sign / value
+        return self.sign * (self.limit - value) / self.size, -self.sign / self.size
+
+    def shortfall(self, value: float) -> float:
+        """0 if the limit is kept. Otherwise the violation or, for a normalised metric, the plain difference."""
+        if self.sign * (value - self.limit) >= 0:
+            return 0.0
+        return abs(value - self.limit) if self.measure.normalised else max(self.violation(value)[0], LEAST_POSITIVE)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Raise the sum of the `summands`, subject to the `inequalities`. The objective is `sense` times that sum."""
+
+    summands: tuple[Summand, ...]
+    sense: int
+    inequalities: tuple[Inequality, ...]
+
+    @property
+    def measures(self) -> list[Measure]:
+        """The summands' measures, then the inequalities'."""
+        return [part.measure for part in self.summands] + [part.measure for part in self.inequalities]
+
+    def assess(self, profiles: PlacedProfiles, layout: Layout) -> tuple[float, float]:
+        """The exact sum, and the total shortfall."""
+        total = sum(coefficient * measure.value(profiles, layout) for coefficient, measure in self.summands)
+        return total, sum((each.shortfall(each.measure.value(profiles, layout)) for each in self.inequalities), 0.0)
+
+
+class GoalBuilder:
+    """Turns a problem's terms and limits into a `Goal`. `terms` gathers each one that it uses, by name."""
+
+    def __init__(self, scene: Scene, shape: GimShape, noise: float) -> None:
+        self._scene, self._shape, self._noise = scene, shape, noise
+        self.terms: dict[str, Term] = {}
+
+    def build(self, lead: str | Term | None, sense: int, terms: Sequence[Term], limits: Sequence[Limit]) -> Goal:
+        """`lead` is the metric to maximise, if `sense` is 1, or to minimise. `terms` count in their own direction."""
+        require(all(isinstance(term, Term) for term in terms), "each term must be a Term", "terms")
+        require(len({term.name for term in terms}) == len(terms), "give each kind of term at most once", "terms")
+        summands = []
+        for term in terms:
+            measure = self._measure(term, None, "terms", bool(term.weight))
+            summands += [Summand(-term.weight if term.lower_is_better else term.weight, measure)] * bool(term.weight)
+        if lead is not None:
+            summands.insert(
+                0,
+                Summand(sense, self._measure(lead, None, "objective.maximize" if sense > 0 else "objective.minimize")),
+            )
+        require(summands, "some term needs a weight above 0", "terms")
+        inequalities = [each for limit in limits for each in self.inequalities(limit)]
+        for low in inequalities:
+            for high in inequalities:
+                crossed = low.measure.label == high.measure.label and low.sign > high.sign and low.limit > high.limit
+                require(not crossed, f"no design can keep both {low} and {high}; change one", "objective")
+        return Goal(tuple(summands), sense, tuple(inequalities))
+
+    def inequalities(self, limit: Limit) -> list[Inequality]:
+        """One for each end of the limit."""
+        measure = self._measure(limit.metric, self._link(limit.link), "constraints")
+        ends = [(sign, end) for sign, end in ((1, limit.at_least), (-1, limit.at_most)) if end is not None]
+        if measure.logarithmic:
+            require(all(end > 0 for _, end in ends), f"{measure.term.name} is always above 0; give a limit above 0")
+        return [Inequality(measure, sign, float(end)) for sign, end in ends]
+
+    def _measure(self, given: str | Term, link: Link | None, key: str, used: bool = True) -> Measure:
+        term = self._named(given, key) if isinstance(given, str) else given
+        require(isinstance(term, Term), f"a metric is given by its name or as a Term, not as {term!r}", key)
+        term.check(self._shape)
+        if isinstance(term, Metric):
+            if used and (reason := term.refusal(self._scene, self._shape)):
+                if term.side == "sensing" and not self._scene.targets:
+                    cure = "add one, or set objective.weight to 1" if key == "terms" else "add one"
+                    raise InputError(f"the objective asks for sensing ({term.name}), but {reason}; {cure}", "targets")
+                raise InputError(f"{term.name} does not apply here: {reason}", key)
+            kind = "users" if term.side == "comm" else "targets"
+            require(not link or link.side == term.side, f"{term.name} is a metric of {kind}; move the limit to one")
+            term = term.fitted(self._scene, self._shape, self._noise)
+        self.terms.setdefault(term.name, term)
+        return Measure.of(term, link)
+
+    def _named(self, name: str, key: str) -> Term:
+        require(
+            name in self.terms or name.lower() in TERMS, f"unknown metric '{name}'; use one of: {', '.join(TERMS)}", key
+        )
+        return self.terms.get(name) or TERMS[name.lower()]()
+
+    def _link(self, link: int | str | None) -> Link | None:
+        if link is None:
+            return None
+        names, users = self._scene.link_names, len(self._scene.users)
+        index = names.index(link) if link in names else link
+        if not isinstance(index, int) or not 0 <= index < len(names):
+            raise InputError(f"there is no link {link!r}; use an index from 0, or one of: {', '.join(names)}")
+        return Link("comm", index, names[index]) if index < users else Link("sensing", index - users, names[index])

@@ -1,0 +1,128 @@
+"""One task of a search: the coordinator, driven through some stages of the smoothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from gimopt.ao.acceptance import Explore
+from gimopt.ao.coordinator import Coordinator, Move
+from gimopt.ao.record import Infeasible, Proposal, Run, Score, StopReason
+from gimopt.blocks.block import Block, Context
+from gimopt.problem.design import Design
+from gimopt.problem.problem import Problem
+from gimopt.search.clock import Clock
+from gimopt.search.lineup import Lineup
+from gimopt.search.perturbations import Perturb
+from gimopt.search.solver import Solver
+from gimopt.search.staging import Staging
+
+RESTORING_MARGINS = (4.0, 16.0, 64.0, 256.0, 1024.0)
+MAX_RESTORED_VIOLATION = 0.05
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A run, with the `multipliers` of its limits, and why its last task ended.
+
+    Candidates compete by `estimate`: the working design's objective, less what its missed limits will cost.
+    """
+
+    run: Run[Design]
+    estimate: float = -np.inf
+    multipliers: tuple[float, ...] = ()
+    reason: StopReason = StopReason.BUDGET
+
+
+@dataclass(frozen=True)
+class Task:
+    """Take a candidate through `stages`, after a perturbation if there is one.
+
+    Quantised variables are continuous unless they are `stepped`. A `final` task ends on the safe side of its limits
+    if it can. A task stops `reserve` seconds before the time limit.
+    """
+
+    candidate: Candidate
+    stages: Sequence[float]
+    rng: np.random.Generator
+    stepped: frozenset[str] = frozenset()
+    perturb: Perturb | None = None
+    final: bool = False
+    reserve: float = 0.0
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """Runs tasks. What it returns depends on the task alone, not on the process that ran it."""
+
+    problem: Problem
+    solver: Solver
+    clock: Clock
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"problem": self.problem, "solver": self.solver, "clock": self.clock}
+
+    @cached_property
+    def lineup(self) -> Lineup:
+        """The solver's blocks on this problem."""
+        return Lineup(self.problem, self.solver.lineup)
+
+    @cached_property
+    def _staging(self) -> Staging:
+        return Staging(self.problem, self.solver.smoothing.relative)
+
+    def __call__(self, task: Task, observe: Callable[[Run[Design]], None] = lambda run: None) -> Candidate:
+        problem, halt = self.problem.keeping_steps(task.stepped), partial(self.clock.halt, task.reserve)
+        coordinator = Coordinator(judge(problem), self.solver.acceptance, self.solver.stopping, halt, observe)
+        candidate, staging, turns = task.candidate, self._staging, self.lineup.turns(problem)
+        if (perturb := task.perturb) and not halt():
+            move = Move("perturb", lambda design: perturb(problem, design, self.lineup.searched, task.rng))
+            candidate = Candidate(coordinator.update(candidate.run, move, Explore()), multipliers=candidate.multipliers)
+        restoring = [(task.stages[-1], margin) for margin in RESTORING_MARGINS] if task.final and task.stages else []
+        for step, margin in [*((step, 1.0) for step in task.stages), *restoring] if turns else ():
+            if halted := halt():
+                return replace(candidate, reason=halted)
+            if (
+                margin > 1
+                and not 0 < max(staging.violations(candidate.run.working), default=0) < MAX_RESTORED_VIOLATION
+            ):
+                break
+            view, mu = staging.stage(problem, candidate.run.working, step, candidate.multipliers, margin)
+            moves = [as_move(t.block, view, Context(task.rng, mu, self.clock.seconds_left, t.held)) for t in turns]
+            run, reason = coordinator.alternate(candidate.run, moves)
+            multipliers = staging.multipliers(view, mu, run.working, margin)
+            estimate = staging.estimate(view, run.working, run.working_score.objective, multipliers)
+            candidate = Candidate(run, estimate, multipliers, reason)
+        return candidate
+
+
+def judge(problem: Problem) -> Callable[[Design], Score]:
+    """The problem's exact goal, as the coordinator asks for it: a sum to maximise, and a shortfall."""
+
+    def score(design: Design) -> Score:
+        if fault := problem.fault(design):
+            raise Infeasible(fault)
+        return Score(*problem.goal.assess(problem.profiles(design), problem.layout(design)))
+
+    return score
+
+
+def as_move(block: Block, problem: Problem, context: Context) -> Move[Design]:
+    """A block as a move of the coordinator, held to the variables that it declares."""
+
+    def propose(design: Design) -> Design | Proposal[Design]:
+        proposal = block.propose(problem, design, context)
+        proposed = proposal.state if isinstance(proposal, Proposal) else proposal
+        if not isinstance(proposed, Design):
+            raise TypeError(f"propose must return a Design, not {type(proposed).__name__}")
+        # A block that builds its design from the four arrays alone has not meant to change the others.
+        if lost := {name: array for name, array in design.extras.items() if name not in proposed.extras}:
+            proposed = proposed.with_arrays(**lost)
+        for name, array in design.arrays.items():
+            barred = name not in block.variables or name in context.held
+            if barred and proposed[name] is not array and not np.array_equal(proposed[name], array):
+                raise Infeasible(f"the block '{block.name}' must leave {name} alone")
+        return replace(proposal, state=proposed) if isinstance(proposal, Proposal) else proposed
+
+    return Move(block.name, propose)

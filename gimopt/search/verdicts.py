@@ -1,0 +1,32 @@
+"""Sentences about what a design fails to do."""
+
+from gimopt.problem.design import DELAYS, Design
+from gimopt.problem.goal import Inequality
+from gimopt.problem.problem import Problem
+
+DEAD_LINK_DB = 30.0
+
+
+def design_warnings(problem: Problem, design: Design) -> list[str]:
+    """A sentence for each limit that the design misses, each link that it leaves dead, and each array left unused."""
+    profiles, layout = problem.profiles(design), problem.layout(design)
+    values = [(each, each.measure.value(profiles, layout)) for each in problem.goal.inequalities]
+    warnings = [_missed(each, value) for each, value in values if each.shortfall(value)]
+    for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
+        if loss > DEAD_LINK_DB:
+            ratio = "eta_c" if link < len(problem.scene.users) else "eta_s"
+            warnings.append(
+                f"{name} is left dead, {loss:.0f} dB below its ideal beam; to keep it alive, set a floor with "
+                f"objective.at_least.{ratio}, or move objective.weight"
+            )
+    if unused := sorted(set(design.extras) - {*problem.front_end.names, *DELAYS}):
+        warnings.append(
+            f"the design's {', '.join(unused)} played no part; a plug-in's variable counts only if the problem "
+            "lists it under `variables`"
+        )
+    return warnings
+
+
+def _missed(each: Inequality, value: float) -> str:
+    what, gap = "floor" if each.sign > 0 else "cap", each.shown(abs(value - each.limit), ".2g")
+    return f"the {what} {each} was not reached; the best found is {each.shown(value)}, which misses it by {gap}"
