@@ -136,9 +136,9 @@ def test_batched_swap_gains_equal_those_computed_one_by_one(seed):
         assert gains[0, g, 2, h] == pytest.approx(change[0] + change[2], rel=1e-3, abs=1e-3 * abs(before).max())
 
 
-def test_the_matching_prefers_two_good_swaps_to_one_better():
+def test_the_matching_takes_the_best_swaps_that_share_no_group():
     gains = np.zeros((4, 2, 4, 2))
-    gains[0, 1, 1, 0], gains[1, 1, 2, 1], gains[2, 0, 3, 1] = 2, 3, 2
+    gains[0, 1, 1, 0], gains[1, 1, 2, 1], gains[2, 0, 3, 1], gains[0, 0, 1, 0] = 4, 3, 2, 1
     assert sorted(swap for _, swap in matched_swaps(np.arange(10, 14), gains, 0)) == [(10, 1, 11, 0), (12, 0, 13, 1)]
 
 

@@ -20,7 +20,7 @@ from gimopt import Band, GimShape, ImportedChannel, InputError, Location, Noise,
 from gimopt.model.activation import all_sets, neighbours
 from gimopt.model.codes import spread_set
 from gimopt.model.constellation import constellation
-from gimopt.model.propagation import Propagation, respond
+from gimopt.model.propagation import Products, Propagation, respond
 from gimopt.search.starts import start_design
 
 
@@ -122,11 +122,12 @@ def test_compressed_channels_act_as_the_full_ones_do():
     problem = small_problem(256, 128)
     design, channels = random_design(problem), problem.scene.outbound
     operator, exact = Propagation(channels), respond(channels, design.W)
-    assert operator._basis is not None
-    responses, partial = operator.forward(design.W * 128**0.5)
-    assert responses == pytest.approx(exact, abs=1e-5)
-    adjoint = np.einsum("klm,lmn->nk", exact, channels.conj()).ravel() / 128**0.5
-    assert operator.backward(exact, partial)[0] == pytest.approx(adjoint, abs=1e-3)
+    assert operator.basis is not None
+    products = Products(operator, design.W * 128**0.5, by_phasors := np.empty_like(design.W))
+    assert products.forward() == pytest.approx(exact, abs=1e-5)
+    adjoint = np.einsum("klm,lmn->nk", exact, channels.conj()) / 128**0.5
+    products.backward(exact)
+    assert by_phasors == pytest.approx(adjoint, abs=1e-3)
 
 
 def test_designs_are_immutable_and_faults_are_named():

@@ -91,12 +91,13 @@ class ErrorScores(GroupScores):
         self._index_errors, self._price = shape.index_errors_bind, -price / mu
         self._symbols = self._losses(mu * (value - points.least_distance * sinr))  # (M,)
         self._halves = mu * (value / 2 - points.least_energy * sinr)  # an index error's exponent adds two of these
+        # The exponential of a sum is a product, unless the stage is so sharp that its factors would overflow.
+        self._roots = np.exp(np.maximum(self._halves.T, -350)) if self._halves.max() < 300 else None
 
     def of(self, members: Array, sets: Sets) -> Array:
         total = (sets.used @ self._symbols[members][..., None])[..., 0]
         if self._index_errors:
-            halves = self._halves[:, members]
-            pairs = self._losses(halves[..., None] + halves[..., None, :]).reshape(*members.shape[:-1], -1, 1)
+            pairs = self._pair_losses(members).reshape(*members.shape[:-1], -1, 1)
             total += (sets.pairs.reshape(*sets.used.shape[:-1], -1) @ pairs)[..., 0] / 2
         return total
 
@@ -108,14 +109,22 @@ class ErrorScores(GroupScores):
         counts = np.zeros((*kept.shape, size + 2), np.float32)
         losses = np.zeros((pool, size + 2, pool * size), np.float32)
         if self._index_errors:
-            halves = self._halves[:, everyone].astype(np.float32)
-            pairs = self._losses(halves[:, :, None] + halves[:, None, :])
+            pairs = self._pair_losses(everyone)
             within = pairs.reshape(pool, size, pool, size)[np.arange(pool), :, np.arange(pool)]
             kept += (((sets.pairs * within[:, None]) @ others) * others).sum(axis=-2) / 2
             counts[..., :size], losses[:, :size] = sets.pairs, pairs.reshape(pool, size, -1)
         counts[..., -2], losses[:, -2] = sets.used, symbols
         counts[..., -1], losses[:, -1] = kept, 1
         return (counts.reshape(pool, -1, size + 2) @ losses).reshape(*kept.shape, -1)
+
+    def _pair_losses(self, members: Array) -> Array:
+        """(..., n, n): the loss to an index error between any two of `members` (..., n)."""
+        if self._roots is None:
+            halves = self._halves[:, members]
+            return self._losses(halves[..., None] + halves[..., None, :])
+        roots = self._roots[members]
+        products = np.maximum(roots @ roots.mT.copy(), math.exp(LEAST_EXPONENT))
+        return np.minimum(products, math.exp(MAX_EXPONENT), out=products) * self._price
 
     def _losses(self, exponents: Array) -> Array:
         np.minimum(np.maximum(exponents, LEAST_EXPONENT, out=exponents), MAX_EXPONENT, out=exponents)

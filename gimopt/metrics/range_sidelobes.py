@@ -43,12 +43,12 @@ class RangeSidelobes(Ranging):
     def values(self, reception: Reception, layout: Layout) -> Array:
         spectra = echo_spectra(reception, layout)
         parts = np.array_split(spectra, min(len(spectra), 1 + spectra.size * EXACT_SAMPLES // MAX_ENTRIES))
-        peaks = [power(self._sidelobes(part, reception.band, EXACT_SAMPLES)).max(axis=1) for part in parts]
+        peaks = [power(range_response(part, EXACT_SAMPLES, self._first(reception.band))).max(axis=1) for part in parts]
         return DB * np.log(np.concatenate(peaks) + FLOOR)
 
     def spectrum_slopes(self, spectra: Array, band: Band, mu: float) -> tuple[Array, Array]:
         size, samples = spectra.shape[1], FINE_SAMPLES if mu >= FINE_FROM else COARSE_SAMPLES
-        response = self._sidelobes(spectra, band, samples)
+        response = range_response(spectra, samples, self._first(band))
         levels = power(response) + FLOOR
         negated, shares = soft_rows(-DB * np.log(levels), max(mu, LEAST_SHARPNESS))
         # d log|r|^2 / d e_m = 2 Re(conj(r) (z_m - r)) / (|r|^2 sum(e)), with z_m the subcarrier's phasor.
@@ -72,7 +72,3 @@ class RangeSidelobes(Ranging):
 
     def _first(self, band: Band) -> float:
         return self.beyond / cell(band) if self.beyond else 2.0
-
-    def _sidelobes(self, spectra: Array, band: Band, samples: int) -> Array:
-        first = self._first(band)
-        return range_response(spectra, samples, first)[:, : 1 + int((spectra.shape[1] / 2 - first) * samples)]

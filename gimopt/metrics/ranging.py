@@ -55,13 +55,15 @@ def cell(band: Band) -> float:
 
 
 def range_response(spectra: Array, samples: int, first: float = 0.0) -> Array:
-    """(P, samples M): `sum_m e_m exp(-4j pi (f_m - f_0) d / c) / sum_m e_m`, at `samples` offsets d in each cell.
+    """(P, n): `sum_m e_m exp(-4j pi (f_m - f_0) d / c) / sum_m e_m`, at `samples` offsets d in each cell.
 
-    The offsets begin at `first` cells. The response repeats after M cells, and is symmetric about M / 2.
+    The offsets run from `first` cells to M / 2, about which the response is symmetric.
     """
-    size = spectra.shape[1]
-    shifted = spectra * np.exp(-2j * np.pi * first / size * np.arange(size))
-    return np.fft.fft(shifted / spectra.sum(axis=1, keepdims=True), samples * size)
+    size, shares = spectra.shape[1], spectra / spectra.sum(axis=1, keepdims=True)
+    if (first * samples).is_integer():
+        return np.fft.rfft(shares, samples * size)[:, int(first * samples) :]
+    shifted = shares * np.exp(-2j * np.pi * first / size * np.arange(size))
+    return np.fft.fft(shifted, samples * size)[:, : 1 + int((size / 2 - first) * samples)]
 
 
 def range_resolution(spectra: Array, band: Band) -> Array:

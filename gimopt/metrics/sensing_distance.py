@@ -20,7 +20,7 @@ from gimopt.model.scene import Scene
 from gimopt.model.shape import GimShape
 
 FAR = 1e30  # stands for infinity in single precision, where 0 * inf must not arise
-MAX_SUMS = 2**22
+MAX_SUMS, MAX_ROWS = 2**22, 4
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class SensingDistance(Distance):
         return RowSlopes(*weakest_patterns.run(reception.sinr, columns, self.unit, mu))
 
     def scores(self, reception: Reception, layout: Layout, mu: float, prices: Array) -> GroupScores:
-        rows = weighty_rows(prices, 1e-3)
-        return EchoScores(reception.sinr[rows], prices[rows] / self.unit)
+        rows = weighty_rows(prices, 1e-3)[:MAX_ROWS]
+        return EchoScores(reception.sinr[rows], prices[rows] * (prices.sum() / prices[rows].sum()) / self.unit)
 
     def level(self, reception: Reception, layout: Layout) -> float:
         return reception.sinr.mean(axis=1).min() * len(layout.groups) * layout.shape.active / self.unit

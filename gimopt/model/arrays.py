@@ -1,4 +1,4 @@
-"""Array aliases and the two helpers that every floor uses."""
+"""Array aliases and the helpers that every floor uses."""
 
 from typing import Any
 
@@ -8,8 +8,17 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Array = NDArray[Any]
 
 
+def is_frozen(values: Any, dtype: DTypeLike) -> bool:
+    """Whether nothing can write to `values`, and it has the form that `frozen` gives."""
+    if type(values) is not np.ndarray or values.dtype != dtype:
+        return False
+    return values.flags.owndata and values.flags.c_contiguous and not values.flags.writeable
+
+
 def frozen(values: ArrayLike, dtype: DTypeLike) -> Array:
-    """A read-only, C-ordered copy of `values`."""
+    """A read-only, C-ordered copy of `values`; or `values` itself, if that is such a copy."""
+    if is_frozen(values, dtype):
+        return values  # type: ignore[return-value]
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array

@@ -16,7 +16,8 @@ class Kernel:
     """`loops`, compiled for one `signature`: a word for each argument.
 
     `f`, `c` and `i` are real, complex and integer; a digit makes that a C-ordered array of so many axes;
-    and `!` marks an array that is written to.
+    and `!` marks an array that is changed. The last arguments may be results, marked `>`: the loops fill them in,
+    which spares allocating and compiles sooner, while the twin returns them.
     """
 
     def __init__(self, loops: Callable[..., Any], twin: Callable[..., Any], signature: str) -> None:
@@ -27,7 +28,15 @@ class Kernel:
     def load(self) -> None:
         """Compile the loops, or read them from the cache."""
         if self.run == self._first_run:
-            self.run = self.twin if os.environ.get("GIMOPT_NUMPY") else self._compiled()
+            self.run = self.run_twin if os.environ.get("GIMOPT_NUMPY") else self._compiled()
+
+    def run_twin(self, *arguments: Any) -> Any:
+        """The twin, called as the loops are."""
+        given = len(arguments) - self.signature.count(">")
+        found = self.twin(*arguments[:given])
+        for result, value in zip(arguments[given:], found if isinstance(found, tuple) else [found], strict=False):
+            result[...] = value
+        return found if given == len(arguments) else None
 
     def _first_run(self, *arguments: Any) -> Any:
         self.load()
@@ -38,9 +47,7 @@ class Kernel:
 
         scalars = {"f": numba.float64, "c": numba.complex128, "i": numba.int64}
         types = tuple(
-            numba.types.Array(scalars[word[0]], int(word[1]), "C", readonly="!" not in word)
-            if word[1:]
-            else scalars[word]
+            numba.types.Array(scalars[word[0]], int(word[1]), "C", readonly=not word[2:]) if word[1:] else scalars[word]
             for word in self.signature.split()
         )
         options: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -18,8 +18,8 @@ Side = Literal["comm", "sensing"]
 
 # Radians between places, finest first. Values are reported on the finest grid that stays small, and a grid
 # of step h misses a smooth minimum by about h^2 / 2 of the ripple.
-REPORTED_STEPS = (0.025, 0.05, 0.08, 0.12)
-SMALL_RESPONSES, MAX_RESPONSES = 2**15, 2**24
+REPORTED_STEPS = (0.05, 0.08, 0.12)
+SMALL_RESPONSES, MAX_RESPONSES = 2**20, 2**24
 MAX_NODE_ENTRIES = 2**26
 MAX_INTERPOLATION_ENTRIES = 2**24
 
@@ -153,10 +153,7 @@ class Coverage:
 
     @cached_property
     def _reported_step(self) -> float:
-        finest, *others = REPORTED_STEPS
-        if self._responses(finest) <= SMALL_RESPONSES:
-            return finest
-        return next((step for step in others if self._responses(step) <= MAX_RESPONSES / 16), others[-1])
+        return next((s for s in REPORTED_STEPS if self._responses(s) <= SMALL_RESPONSES), REPORTED_STEPS[-1])
 
     def _check_size(self) -> None:
         scene, step = self.scene, REPORTED_STEPS[-1]

@@ -5,6 +5,7 @@ equal runs of antennas. Without a `factor`, the weights are the beams themselves
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,79 +32,111 @@ def respond(channels: Array, beams: Array, factor: Array | None = None) -> Array
 
 
 class Propagation:
-    """`respond` for phasors, which are beams times `sqrt(N)`, and its gradient: the two products of a search.
+    """Channels in the form that makes products with them fastest: a real `table` (D, N/D, 2 rows columns).
 
-    They are real matrix products, which BLAS runs twice as fast as complex ones with so few beams. A wideband
-    channel is smooth across subcarriers, so a large one has low rank; without a factor it is then kept as two
-    thin matrices, exact to `RANK_TOLERANCE`. Reported values never pass through here.
+    With so few beams, BLAS runs real products twice as fast as complex ones. A wideband channel is smooth across
+    subcarriers, so a large one has low rank; without a factor its columns are then coordinates in a `basis`, exact to
+    `RANK_TOLERANCE`. Reported values never pass through here.
     """
 
     def __init__(self, channels: Array, subarrays: int | None = None) -> None:
         """`subarrays` is D, or None if there will be no factor."""
-        self.rows, _, antennas = channels.shape
+        self.rows, self.subcarriers, antennas = channels.shape
         compress = subarrays is None and channels.size >= MIN_COMPRESSED_ENTRIES
-        self._basis = _shared_basis(channels) if compress else None
-        if self._basis is not None:
-            channels, self._projection = self._basis.conj() @ channels, np.ascontiguousarray(self._basis.conj().T)
-        self._subarrays, self._columns = subarrays or 1, channels.shape[1]
+        self.basis = _shared_basis(channels) if compress else None
+        if self.basis is not None:
+            channels, self.projection = self.basis.conj() @ channels, np.ascontiguousarray(self.basis.conj().T)
+        self.columns, subarrays = channels.shape[1], subarrays or 1
         table = np.divide(channels.reshape(-1, antennas).T, math.sqrt(antennas), order="C").view(float)
-        self._table = table.reshape(self._subarrays, antennas // self._subarrays, table.shape[1])
+        self.table = table.reshape(subarrays, antennas // subarrays, table.shape[1])
 
-    def forward(self, phasors: Array, factor: Array = NO_FACTOR) -> tuple[Array, Array]:
-        """The responses (K, rows, M) of `phasors` (N, K) in C order, and the partial sums that `backward` needs."""
-        beams = phasors.shape[1]
-        products = phasors.view(float).reshape(*self._table.shape[:2], 2 * beams).mT @ self._table
-        partial = products.view(complex).reshape(self._subarrays, beams, 2, self.rows, self._columns)
-        responses = superpose.run(partial, factor)
-        if self._basis is not None:
-            responses = (responses.reshape(-1, self._columns) @ self._basis).reshape(beams, self.rows, -1)
-        return responses, partial
 
-    def backward(self, gradient: Array, partial: Array, factor: Array = NO_FACTOR) -> tuple[Array, Array]:
-        """A function's gradients in the phasors, (N, K) flattened, and in the factor, from that in the responses."""
-        beams = len(gradient)
-        if self._basis is not None:
-            gradient = (gradient.reshape(beams * self.rows, -1) @ self._projection).reshape(beams, self.rows, -1)
-        by_partial, by_factor = distribute.run(gradient, partial, factor)
-        products = self._table @ by_partial.view(float).reshape(self._subarrays, 2 * beams, self._table.shape[2]).mT
-        return products.ravel().view(complex), by_factor
+class Products:
+    """`respond` for the `phasors` (N, K), which are beams times `sqrt(N)`, and its gradient `by_phasors`.
+
+    Both are C-ordered arrays of the caller's. Every result is written to the same place as the last one.
+    """
+
+    def __init__(self, propagation: Propagation, phasors: Array, by_phasors: Array) -> None:
+        self._propagation, (subarrays, width, _), beams = propagation, propagation.table.shape, phasors.shape[1]
+        shape = beams, propagation.rows, propagation.columns
+        self._partial, self._by_partial = np.empty((2, subarrays, beams, 2, *shape[1:]), complex)
+        self._sums = np.empty(shape, complex)
+        self.by_factor = np.empty((beams, subarrays, propagation.columns), complex)
+        flat = subarrays, 2 * beams, propagation.table.shape[2]
+        forward = (
+            phasors.view(float).reshape(subarrays, width, 2 * beams).mT,
+            propagation.table,
+            self._partial.view(float).reshape(flat),
+        )
+        backward = (
+            propagation.table,
+            self._by_partial.view(float).reshape(flat).mT,
+            by_phasors.view(float).reshape(subarrays, width, 2 * beams),
+        )
+        # For one subarray the plain product has less overhead than the stacked one.
+        self._multiply: Any = np.matmul if subarrays > 1 else np.ndarray.dot
+        self._forward, self._backward = (
+            [part if subarrays > 1 else part[0] for part in parts] for parts in (forward, backward)
+        )
+
+    def forward(self, factor: Array = NO_FACTOR) -> Array:
+        """(K, rows, M): the responses."""
+        self._multiply(*self._forward)
+        superpose.run(self._partial, factor, self._sums)
+        basis = self._propagation.basis
+        return (
+            self._sums
+            if basis is None
+            else self._sums.reshape(-1, len(basis)).dot(basis).reshape(*self._sums.shape[:2], -1)
+        )
+
+    def backward(self, gradient: Array, factor: Array = NO_FACTOR) -> None:
+        """From a function's `gradient` in the last responses, set `by_phasors` and, given a factor, `by_factor`."""
+        if self._propagation.basis is not None:
+            gradient = (
+                gradient.reshape(-1, gradient.shape[2]).dot(self._propagation.projection).reshape(self._sums.shape)
+            )
+        distribute.run(gradient, self._partial, factor, self._by_partial, self.by_factor)
+        self._multiply(*self._backward)
 
 
 def _superpose(partial: Array, factor: Array) -> Array:
     """`partial` (D, K, 2, rows, M) holds each subarray's response to a beam's real and imaginary part."""
     responses = partial[:, :, 0] + 1j * partial[:, :, 1]
-    return np.einsum("dkrm,kdm->krm", responses, factor, order="C") if factor.size else responses[0]
+    return np.einsum("dkrm,kdm->krm", responses, factor) if factor.size else responses[0]
 
 
-@kernel(_superpose, "c5 c3")
-def superpose(partial: Array, factor: Array) -> Array:
+@kernel(_superpose, "c5 c3 c3>")
+def superpose(partial: Array, factor: Array, responses: Array) -> None:
     subarrays, beams, _, rows, size = partial.shape
-    responses = np.zeros((beams, rows, size), np.complex128)
     for k in range(beams):
         for r in range(rows):
-            for d in range(subarrays):
+            for m in range(size):
+                a, b = partial[0, k, 0, r, m], partial[0, k, 1, r, m]
+                responses[k, r, m] = 0j if len(factor) else complex(a.real - b.imag, a.imag + b.real)
+            for d in range(subarrays if len(factor) else 0):
                 for m in range(size):
                     a, b = partial[d, k, 0, r, m], partial[d, k, 1, r, m]
-                    response = complex(a.real - b.imag, a.imag + b.real)
-                    responses[k, r, m] += response * factor[k, d, m] if len(factor) else response
-    return responses
+                    responses[k, r, m] += complex(a.real - b.imag, a.imag + b.real) * factor[k, d, m]
 
 
 def _distribute(gradient: Array, partial: Array, factor: Array) -> tuple[Array, Array]:
     """The gradients in both arguments of `superpose`."""
-    shares, by_factor = gradient[None], factor
+    shares, by_factor = gradient[None], np.zeros(1)
     if factor.size:
         shares = gradient * factor.conj().transpose(1, 0, 2)[:, :, None]
         by_factor = np.einsum("krm,dkrm->kdm", gradient, (partial[:, :, 0] + 1j * partial[:, :, 1]).conj())
-    return np.ascontiguousarray(np.stack([shares, -1j * shares], axis=2)), by_factor
+    return np.stack([shares, -1j * shares], axis=2), by_factor
 
 
-@kernel(_distribute, "c3 c5 c3")
-def distribute(gradient: Array, partial: Array, factor: Array) -> tuple[Array, Array]:
+@kernel(_distribute, "c3 c5 c3 c5> c3>")
+def distribute(gradient: Array, partial: Array, factor: Array, by_partial: Array, by_factor: Array) -> None:
     subarrays, beams, _, rows, size = partial.shape
-    by_partial, by_factor = np.empty(partial.shape, np.complex128), np.zeros(factor.shape, np.complex128)
     for d in range(subarrays):
         for k in range(beams):
+            for m in range(size):
+                by_factor[k, d, m] = 0j
             for r in range(rows):
                 for m in range(size):
                     share = gradient[k, r, m] * factor[k, d, m].conjugate() if len(factor) else gradient[k, r, m]
@@ -111,7 +144,6 @@ def distribute(gradient: Array, partial: Array, factor: Array) -> tuple[Array, A
                 for m in range(size if len(factor) else 0):
                     a, b = partial[d, k, 0, r, m], partial[d, k, 1, r, m]
                     by_factor[k, d, m] += gradient[k, r, m] * complex(a.real - b.imag, -a.imag - b.real)
-    return by_partial, by_factor
 
 
 def _shared_basis(channels: Array) -> Array | None:

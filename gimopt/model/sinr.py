@@ -17,10 +17,10 @@ class Sinr:
 
     def __init__(self, sent: Array, heard: Array, places: Places, noise: float, compiled: bool = False) -> None:
         self.sent, self.heard, self.places = sent, heard, places
-        self.clutter: Array
-        comm, sensing, leak, self.clutter = (ratios.run if compiled else _ratios)(
-            sent, heard, places.users, places.targets, places.cluttering, noise
-        )
+        arguments = sent, heard, places.users, places.targets, places.cluttering, noise
+        if compiled:
+            ratios.run(*arguments, *(found := empty_ratios(places, sent.shape[2])))
+        comm, sensing, leak, self.clutter = found if compiled else _ratios(*arguments)
         self.interference = noise * (1 + leak)  # (users' places, M); it and `clutter` (K_s, M) include the noise
         self.profiles = placed(comm, sensing, leak, places)
 
@@ -48,38 +48,56 @@ def _ratios(
     return signal / (noise * (1 + leak)), echoes[targets, np.arange(len(targets))] / clutter[targets], leak, clutter
 
 
-@kernel(_ratios, "c3 c3 i1 i1 f2 f")
+@kernel(_ratios, "c3 c3 i1 i1 f2 f f2> f2> f2> f2>")
 def ratios(
-    sent: Array, heard: Array, users: Array, targets: Array, cluttering: Array, noise: float
-) -> tuple[Array, Array, Array, Array]:
-    streams, _, size = sent.shape
-    comm, leak = np.empty((len(users), size)), np.zeros((len(users), size))
-    for p in range(len(users)):
-        for k in range(streams):
-            if k != users[p]:
-                for m in range(size):
-                    leak[p, m] += (sent[k, p, m].real ** 2 + sent[k, p, m].imag ** 2) / noise
+    sent: Array,
+    heard: Array,
+    users: Array,
+    targets: Array,
+    cluttering: Array,
+    noise: float,
+    comm: Array,
+    sensing: Array,
+    leak: Array,
+    clutter: Array,
+) -> None:
+    (streams, _, size), count = sent.shape, len(users)
+    for p in range(count):
         for m in range(size):
-            own = sent[users[p], p, m]
-            comm[p, m] = (own.real**2 + own.imag**2) / (noise * (1 + leak[p, m]))
-    sensing, clutter = np.zeros((len(targets), size)), np.zeros((len(heard), size))
-    for p in range(len(targets)):
+            leak[p, m] = 0.0
         for k in range(streams):
-            for m in range(size):
-                sensing[p, m] += sent[k, len(users) + p, m].real ** 2 + sent[k, len(users) + p, m].imag ** 2
-        for u in range(len(heard)):
-            for m in range(size):
-                clutter[u, m] += (
-                    cluttering[u, p] * sensing[p, m] * (heard[u, p, m].real ** 2 + heard[u, p, m].imag ** 2)
-                )
+            for m in range(size if k != users[p] else 0):
+                z = sent[k, p, m]
+                leak[p, m] += (z.real * z.real + z.imag * z.imag) / noise
+        own = users[p]
+        for m in range(size):
+            z = sent[own, p, m]
+            comm[p, m] = (z.real * z.real + z.imag * z.imag) / (noise + noise * leak[p, m])
     for u in range(len(heard)):
         for m in range(size):
-            clutter[u, m] += noise
+            clutter[u, m] = noise
     for p in range(len(targets)):
-        u = targets[p]
         for m in range(size):
-            sensing[p, m] *= (heard[u, p, m].real ** 2 + heard[u, p, m].imag ** 2) / clutter[u, m]
-    return comm, sensing, leak, clutter
+            sensing[p, m] = 0.0
+        for k in range(streams):
+            for m in range(size):
+                z = sent[k, count + p, m]
+                sensing[p, m] += z.real * z.real + z.imag * z.imag
+        for u in range(len(heard)):
+            for m in range(size if cluttering[u, p] else 0):
+                z = heard[u, p, m]
+                clutter[u, m] += cluttering[u, p] * sensing[p, m] * (z.real * z.real + z.imag * z.imag)
+    for p in range(len(targets)):
+        own = targets[p]
+        for m in range(size):
+            z = heard[own, p, m]
+            sensing[p, m] *= (z.real * z.real + z.imag * z.imag) / clutter[own, m]
+
+
+def empty_ratios(places: Places, subcarriers: int) -> tuple[Array, Array, Array, Array]:
+    """Room for the results of `ratios`."""
+    users, targets = (len(places.users), subcarriers), (len(places.targets), subcarriers)
+    return np.empty(users), np.empty(targets), np.empty(users), np.empty((len(places.cluttering), subcarriers))
 
 
 def _pull_back(
@@ -110,7 +128,7 @@ def _pull_back(
     return 2 * by_power * sent, 2 * by_echo * power(sent[:, count:]).sum(axis=0) * heard
 
 
-@kernel(_pull_back, "c3 c3 i1 i1 f2 f f2 f2 f2 f2 f2 f2 f2")
+@kernel(_pull_back, "c3 c3 i1 i1 f2 f f2 f2 f2 f2 f2 f2 f2 c3> c3>")
 def pull_back(
     sent: Array,
     heard: Array,
@@ -125,32 +143,38 @@ def pull_back(
     by_comm: Array,
     by_sensing: Array,
     by_leak: Array,
-) -> tuple[Array, Array]:
+    by_sent: Array,
+    by_heard: Array,
+) -> None:
     (streams, _, size), count = sent.shape, len(users)
-    by_sent, by_heard = np.empty(sent.shape, np.complex128), np.empty(heard.shape, np.complex128)
     for p in range(count):
         for k in range(streams):
             own = k == users[p]
             for m in range(size):
-                slope = by_comm[p, m] / (1 + leak[p, m])
-                slope = (slope if own else by_leak[p, m] - slope * comm[p, m]) * (2 / noise)
-                by_sent[k, p, m] = complex(slope * sent[k, p, m].real, slope * sent[k, p, m].imag)
-    by_clutter = np.zeros((len(heard), size))
+                slope, z = by_comm[p, m] / (1.0 + leak[p, m]), sent[k, p, m]
+                slope = (slope if own else by_leak[p, m] - slope * comm[p, m]) * (2.0 / noise)
+                by_sent[k, p, m] = complex(slope * z.real, slope * z.imag)
+    work = np.zeros((len(heard) + 2, size))  # the slope in each target's clutter, the illumination, and its slope
     for p in range(len(targets)):
         for m in range(size):
-            by_clutter[targets[p], m] -= by_sensing[p, m] * sensing[p, m]
+            work[targets[p], m] -= by_sensing[p, m] * sensing[p, m]
     for p in range(len(targets)):
-        lit, by_lit = np.zeros(size), np.zeros(size)
+        for m in range(size):
+            work[-2, m] = work[-1, m] = 0.0
         for k in range(streams):
             for m in range(size):
-                lit[m] += sent[k, count + p, m].real ** 2 + sent[k, count + p, m].imag ** 2
+                z = sent[k, count + p, m]
+                work[-2, m] += z.real * z.real + z.imag * z.imag
         for u in range(len(heard)):
             own = u == targets[p]
             for m in range(size):
-                slope = 2 * (by_sensing[p, m] if own else cluttering[u, p] * by_clutter[u, m]) / clutter[u, m]
-                by_lit[m] += slope * (heard[u, p, m].real ** 2 + heard[u, p, m].imag ** 2)
-                by_heard[u, p, m] = slope * lit[m] * heard[u, p, m]
+                slope, z = (
+                    2.0 * (by_sensing[p, m] if own else cluttering[u, p] * work[u, m]) / clutter[u, m],
+                    heard[u, p, m],
+                )
+                work[-1, m] += slope * (z.real * z.real + z.imag * z.imag)
+                by_heard[u, p, m] = complex(slope * work[-2, m] * z.real, slope * work[-2, m] * z.imag)
         for k in range(streams):
             for m in range(size):
-                by_sent[k, count + p, m] = by_lit[m] * sent[k, count + p, m]
-    return by_sent, by_heard
+                z = sent[k, count + p, m]
+                by_sent[k, count + p, m] = complex(work[-1, m] * z.real, work[-1, m] * z.imag)

@@ -23,6 +23,7 @@ from gimopt.problem.design import DELAYS, Design
 from gimopt.problem.p0 import weighted_sum
 from gimopt.problem.phases import PhaseBits
 from gimopt.problem.problem import Problem
+from gimopt.problem.smoothed import as_point
 from gimopt.problem.variable import Variable
 from gimopt.search.continuation import as_move, judge
 from gimopt.search.starts import start_design
@@ -116,7 +117,7 @@ def _check_term(term: Term) -> None:
         profiles, layout, fitted = problem.profiles(design), problem.layout(design), problem.goal.measures[0].term
         try:
             exact, sharp = fitted.value(profiles, layout), Measure.of(fitted).smooth(profiles, layout, 1e9)
-            smoothed, point = problem.smoothed_near(design, 30.0), design.phasors
+            smoothed, point = problem.smoothed_near(design, 30.0), as_point(design.W, design.R)
             turn = np.random.default_rng(2).standard_normal(len(point))
             slope = np.vdot(smoothed.gradient(point)[1], 1j * point * turn).real
             ahead, behind = (smoothed.gradient(point * np.exp(1j * step * turn))[0] for step in (1e-6, -1e-6))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import operator
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -10,8 +11,10 @@ import numpy as np
 from gimopt.errors import require
 from gimopt.model.arrays import Array
 from gimopt.model.places import Coverage, Places
+from gimopt.model.profiles import PlacedProfiles
 from gimopt.model.propagation import Propagation, respond
 from gimopt.model.scene import Scene
+from gimopt.model.sinr import Sinr
 from gimopt.problem.delays import Delays
 from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.phases import PhaseShifters
@@ -36,6 +39,7 @@ class FrontEnd:
         self.variables = {variable.name: variable for variable in (*own, *added)}
         self._starts = {name: np.asarray(variable.start(scene)) for name, variable in self.variables.items()}
         self._propagations: dict[tuple[ArraySide, int | None], Propagation] = {}
+        self._recent: dict[Places, tuple[tuple[Array, ...], PlacedProfiles | None]] = {}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -131,6 +135,15 @@ class FrontEnd:
         sent = respond(source.outbound, design.W, self.factor(design, "transmit"))
         heard = respond(source.inbound, design.R, self.factor(design, "receive"))
         return places.spread(sent), places.spread(heard)
+
+    def recent_profiles(self, design: Design, places: Places, noise: float) -> PlacedProfiles:
+        """The SINRs at these places, remembered until the beams change. Designs share the arrays that they keep."""
+        arrays = design.W, design.R, *design.extras.values()
+        known, profiles = self._recent.get(places, ((), None))
+        if profiles is None or len(known) != len(arrays) or not all(map(operator.is_, known, arrays)):
+            profiles = Sinr(*self.responses(design, places), places, noise).profiles
+            self._recent[places] = arrays, profiles
+        return profiles
 
     def propagation(self, array: ArraySide, factor: Array | None) -> Propagation:
         """One array's channels, at the nodes of any regions, as a fast operator for factors of this shape."""

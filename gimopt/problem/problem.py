@@ -248,7 +248,11 @@ class Problem:
 
     def search_profiles(self, design: Design) -> PlacedProfiles:
         """The SINRs at the `search_places`."""
-        return self.responses(design, self.search_places).profiles
+        return self.shared_profiles(design, self.search_places)
+
+    def shared_profiles(self, design: Design, places: Places | None = None) -> PlacedProfiles:
+        """`profiles`, or those at other `places`, which must not be written to: a search asks again and again."""
+        return self.front_end.recent_profiles(design, places or self.front_end.coverage.reported, self.noise_variance)
 
     def smoothed(self, design: Design, mu: float) -> float:
         """What blocks raise: the objective with each minimum softened by `mu`, less penalties for the limits."""

@@ -1,6 +1,6 @@
 """The merit as a function of the beams, for one GIM configuration, with its gradient."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,80 +9,83 @@ from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 from gimopt.model.places import Places
 from gimopt.model.profiles import placed
-from gimopt.model.propagation import NO_FACTOR
-from gimopt.model.sinr import pull_back, ratios
-from gimopt.problem.design import Design
+from gimopt.model.propagation import NO_FACTOR, Products
+from gimopt.model.sinr import empty_ratios, pull_back, ratios
+from gimopt.problem.design import Design, constant_modulus
 from gimopt.problem.front_end import ARRAYS, FrontEnd
 from gimopt.problem.merit import Merit
 
 
-class Gradients(NamedTuple):
-    """Gradients, as `d/dRe + 1j d/dIm`, in each array's phasors (N, K), flattened, and in its factor (K, D, M)."""
-
-    precoder: Array
-    transmit_factor: Array
-    combiner: Array
-    receive_factor: Array
-
-
 class Smoothed:
-    """The merit near `design`, whose GIM configuration is `layout`. `factors` are the design's own."""
+    """The merit near `design`, whose GIM configuration is `layout`.
+
+    A *point* is W's phasors (N, K), flattened, and then R's. `factors` are the design's own, one for each array.
+    """
 
     def __init__(self, front_end: FrontEnd, places: Places, noise: float, merit: Merit, design: Design, layout: Layout):
         self.front_end, self.places, self.noise = front_end, places, noise
         self.merit, self.design, self.layout = merit, design, layout
         factors = [front_end.factor(design, array) for array in ARRAYS]
-        self.outbound, self.inbound = map(front_end.propagation, ARRAYS, factors)
         self.factors = [NO_FACTOR if factor is None else factor for factor in factors]
+        self.point, self.by_point = np.empty((2, design.W.size + design.R.size), complex)
+        operators = map(front_end.propagation, ARRAYS, factors)
+        self.products = list(map(Products, operators, self.split(self.point), self.split(self.by_point)))
+        subcarriers, rows = layout.groups.size, (len(places.users) + len(places.targets), len(places.targets))
+        self._sinrs = empty_ratios(places, subcarriers)
+        self._profiles = placed(*self._sinrs[:3], places)
+        self._by_responses = [
+            np.empty((b.shape[1], n, subcarriers), complex) for b, n in zip((design.W, design.R), rows, strict=True)
+        ]
 
-    def at(self, precoder: Array, combiner: Array, transmit: Array, receive: Array) -> tuple[float, Gradients]:
-        """The merit and its gradients at the phasors (N, K) and the factors of both arrays, written by hand."""
-        places = self.places
-        sent, sent_parts = self.outbound.forward(precoder, transmit)
-        heard, heard_parts = self.inbound.forward(combiner, receive)
-        scene = places.spread(sent), places.spread(heard), places.users, places.targets, places.cluttering, self.noise
-        sinrs = ratios.run(*scene)
-        value, slopes = self.merit.slopes(placed(sinrs[0], sinrs[1], sinrs[2], places), self.layout)
-        by_sent, by_heard = pull_back.run(*scene, *sinrs, *slopes)
-        return value, Gradients(
-            *self.outbound.backward(places.gather(by_sent), sent_parts, transmit),
-            *self.inbound.backward(places.gather(by_heard), heard_parts, receive),
-        )
+    def split(self, point: Any) -> list[Any]:
+        """A point as its two arrays (N, K)."""
+        precoder, combiner = self.design.W, self.design.R
+        return [point[: precoder.size].reshape(precoder.shape), point[precoder.size :].reshape(combiner.shape)]
 
-    def gradient(self, phasors: Array) -> tuple[float, Array]:
-        """The merit at `phasors`, in the order of `Design.phasors`, and its gradient."""
-        precoder, combiner = self.split(phasors)
-        value, found = self.at(precoder, combiner, *self.factors)
-        parts = found.precoder.reshape(precoder.shape).T, found.combiner.reshape(combiner.shape).T
-        return value, np.concatenate(parts, axis=None)
+    def at(self, point: Array, transmit: Array, receive: Array) -> float:
+        """The merit at a point and the factors of both arrays.
 
-    def split(self, phasors: Array) -> list[Array]:
-        """`Design.phasors` as the two arrays (N, K)."""
-        design = self.design
-        parts = phasors[: design.W.size].reshape(design.W.T.shape), phasors[design.W.size :].reshape(design.R.T.shape)
-        return [np.ascontiguousarray(part.T) for part in parts]
+        Its gradients, as `d/dRe + 1j d/dIm`, are left in `by_point` and in each of the `products`.
+        """
+        (outbound, inbound), places, by_responses = self.products, self.places, self._by_responses
+        self.point[:] = point
+        sent, heard = places.spread(outbound.forward(transmit)), places.spread(inbound.forward(receive))
+        arguments = sent, heard, places.users, places.targets, places.cluttering, self.noise, *self._sinrs
+        ratios.run(*arguments)
+        value, slopes = self.merit.slopes(self._profiles, self.layout)
+        pull_back.run(*arguments, *slopes, *by_responses)
+        outbound.backward(places.gather(by_responses[0]), transmit)
+        inbound.backward(places.gather(by_responses[1]), receive)
+        return value
+
+    def gradient(self, point: Array) -> tuple[float, Array]:
+        """The merit at a point, under the design's own factors, and its gradient."""
+        return self.at(point, *self.factors), self.by_point.copy()
 
     def by_variable(self, name: str) -> tuple[float, Array]:
         """The merit of the design, and its gradient in the array called `name`."""
         front_end, design = self.front_end, self.design
         variable, value = front_end.variables[name], front_end.value(design, name)
-        merit, found = self.at(*self.split(design.phasors), *self.factors)
-        by_phasors, by_factor = found[:2] if variable.array == "transmit" else found[2:]
-        own = variable.factor(front_end.scene, value)
+        (merit, by_point), side = self.gradient(as_point(design.W, design.R)), ARRAYS.index(variable.array)
+        own, by_factor = variable.factor(front_end.scene, value), self.products[side].by_factor
         if own is None:
-            return merit, by_phasors.reshape(value.shape) * np.sqrt(len(value))
+            return merit, self.split(by_point)[side] * np.sqrt(len(value))
         if (others := front_end.factor(design, variable.array, without=[name])) is not None:
             by_factor = by_factor * others.repeat(by_factor.shape[1] // others.shape[1], axis=1).conj()
         by_factor = by_factor.reshape(len(by_factor), own.shape[1], -1, by_factor.shape[2]).sum(axis=2)
         shared = tuple(axis for axis in (0, 2) if own.shape[axis] == 1)
         return merit, variable.pull_back(front_end.scene, value, by_factor.sum(axis=shared, keepdims=True))
 
-    def traced(self, precoder: Array, combiner: Array, transmit: Array, receive: Array) -> float:
+    def design_at(self, point: Array) -> Design:
+        """The design with the beams of a point."""
+        return self.design.with_beams(*map(constant_modulus, self.split(point)))
+
+    def traced(self, point: Array, transmit: Array, receive: Array) -> float:
         """The merit of `at`, with the SINRs straight from the paper's equations, for autograd to differentiate."""
         import autograd.numpy as anp
 
         coverage, places, noise = self.front_end.coverage, self.places, self.noise
-        users = len(places.users)
+        users, (precoder, combiner) = len(places.users), self.split(point)
         delivered, own = self._power(coverage.outbound, precoder, transmit), _mask(places.users)
         leak = anp.sum((1 - own) * delivered[:, :users], axis=0) / noise
         comm, sensing = anp.sum(own * delivered[:, :users], axis=0) / (noise * (1 + leak)), np.zeros((0, leak.shape[1]))
@@ -110,6 +113,12 @@ class Smoothed:
         if self.places.interpolations:
             field = anp.matmul(self.places.spread(np.eye(nodes, dtype=complex)[None])[0], field)
         return (anp.real(field) ** 2 + anp.imag(field) ** 2) / antennas
+
+
+def as_point(precoder: Array, combiner: Array) -> Array:
+    """The point of these beams."""
+    beams = np.concatenate((precoder, combiner), axis=None)
+    return beams / np.abs(beams)
 
 
 def _mask(links: Array) -> Array:

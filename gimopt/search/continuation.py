@@ -103,7 +103,7 @@ def judge(problem: Problem) -> Callable[[Design], Score]:
     def score(design: Design) -> Score:
         if fault := problem.fault(design):
             raise Infeasible(fault)
-        return Score(*problem.goal.assess(problem.profiles(design), problem.layout(design)))
+        return Score(*problem.goal.assess(problem.shared_profiles(design), problem.layout(design)))
 
     return score
 

@@ -24,6 +24,8 @@ class Staging:
 
     def __init__(self, problem: Problem, relative: bool) -> None:
         self._problem, self._goal, self._relative = problem, problem.goal, relative
+        self._last: Design | None = None
+        self._violations: list[float] = []
 
     def stage(
         self, problem: Problem, design: Design, step: float, multipliers: tuple[float, ...], margin: float = 1.0
@@ -64,10 +66,11 @@ class Staging:
 
     def violations(self, design: Design) -> list[float]:
         """Each inequality's exact violation."""
-        if not self._goal.inequalities:
-            return []
-        profiles, layout = self._problem.profiles(design), self._problem.layout(design)
-        return [each.violation(each.measure.value(profiles, layout))[0] for each in self._goal.inequalities]
+        if self._goal.inequalities and design is not self._last:
+            profiles, layout = self._problem.shared_profiles(design), self._problem.layout(design)
+            self._violations = [e.violation(e.measure.value(profiles, layout))[0] for e in self._goal.inequalities]
+            self._last = design
+        return self._violations
 
     def _pooled(self, levels: np.ndarray) -> np.ndarray:
         """The summands' levels, with their weighted mean for each of the normalised ones."""

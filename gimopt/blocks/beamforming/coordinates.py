@@ -7,15 +7,16 @@ picosecond would undo a tenth of a phase's turn, and the two would fight.
 
 import math
 from collections.abc import Collection
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from gimopt.model.arrays import Array
 from gimopt.problem.delays import Delays
-from gimopt.problem.design import BEAMS, Design, constant_modulus
+from gimopt.problem.design import BEAMS, Design
 from gimopt.problem.front_end import ARRAYS
-from gimopt.problem.smoothed import Smoothed
+from gimopt.problem.smoothed import Smoothed, as_point
 
 DELAY_SCALE = 1.0
 INSIDE = 1 - 1e-6  # at the very end of its range a delay would have no slope
@@ -38,53 +39,41 @@ class Coordinates:
         beams = {name: self._design[name] for name in BEAMS}
         for part in self._delays if self._phases_move else ():
             beams[part.units.beams] = beams[part.units.beams] * part.units.at_carrier(self._scene, part.seconds)
-        phasors = np.exp(1j * np.angle(np.concatenate(list(beams.values()), axis=None)))
+        phasors = as_point(*beams.values())
         self.start = np.concatenate([phasors, *(part.start for part in self._delays)])
         self.scales = np.concatenate(
-            [np.full(len(phasors), float(self._phases_move)), *(p.scales for p in self._delays)]
+            [np.full(len(phasors), 1.0 * self._phases_move), *(p.scales for p in self._delays)]
         )
-        ends = np.cumsum([0, self._design.W.size, self._design.R.size, *(len(part.start) for part in self._delays)])
-        self._precoder, self._combiner, *self._runs = map(slice, ends[:-1].tolist(), ends[1:].tolist())
+        ends = list(accumulate([0, len(phasors), *(len(part.start) for part in self._delays)]))
+        self._phasors, *self._runs = map(slice, ends, ends[1:])
 
     def gradient(self, point: Array) -> tuple[float, Array]:
         """The merit and its gradient, `d/dRe + 1j d/dIm`."""
-        design, factors = self._design, self._smoothed.factors
-        precoder, combiner = (
-            point[self._precoder].reshape(design.W.shape),
-            point[self._combiner].reshape(design.R.shape),
-        )
+        smoothed = self._smoothed
         if not self._delays:
-            value, found = self._smoothed.at(precoder, combiner, *factors)
-            return value, np.concatenate((found.precoder, found.combiner))
-        factors = list(factors)
+            return smoothed.gradient(point)
+        factors = list(smoothed.factors)
         for part, run in zip(self._delays, self._runs, strict=True):
             factors[part.side] = part.factor(point[run])
-        value, found = self._smoothed.at(precoder, combiner, *factors)
-        by_delays = [part.gradient(factors[part.side], found[1 + 2 * part.side]) for part in self._delays]
-        phases = [found.precoder, found.combiner] if self._phases_move else [np.zeros(self._combiner.stop)]
-        return value, np.concatenate([*phases, *by_delays], dtype=complex)
+        value = smoothed.at(point[self._phasors], *factors)
+        by_delays = [part.gradient(factors[part.side], smoothed.products[part.side].by_factor) for part in self._delays]
+        return value, np.concatenate([smoothed.by_point * self._phases_move, *by_delays])
 
     def traced(self, point: Array) -> float:
         """The merit alone, in operations that autograd can follow."""
-        import autograd.numpy as anp
-
-        factors, phasors = list(self._smoothed.factors), point if self._phases_move else self.start
+        factors = list(self._smoothed.factors)
         for part, run in zip(self._delays, self._runs, strict=True):
-            factors[part.side] = part.traced_factor(point[run], anp)
-        precoder = anp.reshape(phasors[self._precoder], self._design.W.shape)
-        return self._smoothed.traced(precoder, anp.reshape(phasors[self._combiner], self._design.R.shape), *factors)
+            factors[part.side] = part.traced_factor(point[run])
+        return self._smoothed.traced((point if self._phases_move else self.start)[self._phasors], *factors)
 
     def design(self, point: Array) -> Design:
         """The design at a point."""
-        arrays = {}
-        if self._phases_move:
-            for name, run in zip(BEAMS, (self._precoder, self._combiner), strict=True):
-                arrays[name] = constant_modulus(point[run].reshape(self._design[name].shape))
+        design = self._smoothed.design_at(point[self._phasors]) if self._phases_move else self._design
         for part, run in zip(self._delays, self._runs, strict=True):
-            arrays[part.units.name] = seconds = part.units.fitted(part.at(point[run]).T)
-            if self._phases_move:
-                arrays[part.units.beams] = arrays[part.units.beams] * part.units.at_carrier(self._scene, -seconds)
-        return self._design.with_arrays(**arrays)
+            units, seconds = part.units, part.units.fitted(part.at(point[run]).T)
+            turn = units.at_carrier(self._scene, -seconds) if self._phases_move else 1
+            design = design.with_arrays(**{units.name: seconds, units.beams: design[units.beams] * turn})
+        return design
 
 
 class _Delays:
@@ -120,8 +109,10 @@ class _Delays:
             else self._others * factor.repeat(self._others.shape[1] // factor.shape[1], 1)
         )
 
-    def traced_factor(self, points: Array, anp: Any) -> Array:
+    def traced_factor(self, points: Array) -> Array:
         """`factor`, for autograd."""
+        import autograd.numpy as anp
+
         seconds = anp.reshape(self.units.max / 2 * (1 + anp.real(points)), (-1, self.units.units, 1))
         factor = anp.exp(-1j * seconds * self._rates)
         return (

@@ -12,8 +12,9 @@ from gimopt.errors import require_count, require_number
 from gimopt.model.arrays import Array
 from gimopt.model.profiles import Profiles, placed
 from gimopt.model.sinr import Sinr
-from gimopt.problem.design import BEAMS, Design, constant_modulus
+from gimopt.problem.design import BEAMS, Design
 from gimopt.problem.problem import Problem
+from gimopt.problem.smoothed import as_point
 
 GROWTH, SHRINK, MAX_TRIALS = 1.5, 0.5, 30
 
@@ -46,18 +47,17 @@ class Pbca(Block):
             if abs(value - previous) <= self.tolerance * abs(previous) or context.expired:
                 break
             previous = value
-        return design.with_beams(*map(constant_modulus, ascent.phasors))
+        return ascent.smoothed.design_at(ascent.smoothed.point)
 
 
 class _Ascent:
-    """The state of the inner loop. Each list holds the transmit array's item, then the receive array's."""
+    """The state of the inner loop. Side 0 is the transmit array, and side 1 the receive array."""
 
     def __init__(self, problem: Problem, design: Design, mu: float) -> None:
-        self.smoothed = smoothed = problem.smoothed_near(design, mu)
-        self.phasors, self.steps = smoothed.split(design.phasors), [0.0, 0.0]
-        self.channels = [smoothed.outbound, smoothed.inbound]
-        self.responses = [self._respond(side, self.phasors[side]) for side in (0, 1)]
-        self.sinr = self._sinr(self.responses)
+        self.smoothed = problem.smoothed_near(design, mu)
+        self.smoothed.point[:] = as_point(design.W, design.R)
+        self.steps = [0.0, 0.0]
+        self.sinr = Sinr(self._respond(0), self._respond(1), self.smoothed.places, self.smoothed.noise, compiled=True)
 
     def anchor(self) -> float:
         """Update the auxiliaries, and return the smoothed objective, which the transform now equals."""
@@ -67,40 +67,33 @@ class _Ascent:
 
     def step(self, side: int) -> None:
         """One projected gradient step on one array, shortened until the transform rises."""
-        by_response = (self.transform.heard_gradient if side else self.transform.sent_gradient)(self.sinr, self.slopes)
-        by_node, partial = self.smoothed.places.gather(by_response), self.responses[side][1]
-        gradient = self.channels[side].backward(by_node, partial, self.smoothed.factors[side])[0]
+        smoothed, transform = self.smoothed, self.transform
+        by_response = (transform.heard_gradient if side else transform.sent_gradient)(self.sinr, self.slopes)
+        smoothed.products[side].backward(smoothed.places.gather(by_response), smoothed.factors[side])
+        phasors, gradient = smoothed.split(smoothed.point)[side], smoothed.split(smoothed.by_point)[side]
         if not gradient.any():
             return
-        gradient, steepest = gradient.reshape(self.phasors[side].shape), np.abs(gradient).max()
-        step, responses = self.steps[side] or math.sqrt(len(gradient)) / steepest, list(self.responses)
-        self.steps[side] = 0.0
+        before, unit = phasors.copy(), math.sqrt(len(gradient)) / np.abs(gradient).max()
+        step, responses = self.steps[side] or unit, [self.sinr.sent, self.sinr.heard]
         for _ in range(MAX_TRIALS):
-            trial = self.phasors[side] + step * gradient
-            trial /= np.maximum(np.abs(trial), 1e-300)
-            responses[side] = self._respond(side, trial)
-            sinr = self._sinr(responses)
-            value, slopes = self._merit(self.transform.profiles(sinr))
+            trial = before + step * gradient
+            phasors[:] = trial / np.maximum(np.abs(trial), 1e-300)
+            responses[side] = self._respond(side)
+            sinr = Sinr(responses[0], responses[1], smoothed.places, smoothed.noise, compiled=True)
+            value, slopes = self._merit(transform.profiles(sinr))
             if value > self.value:
-                self.phasors[side], self.responses, self.sinr, self.value, self.slopes = (
-                    trial,
-                    responses,
+                self.sinr, self.value, self.slopes, self.steps[side] = (
                     sinr,
                     value,
                     slopes,
+                    min(step * GROWTH, 1e3 * unit),
                 )
-                self.steps[side] = min(step * GROWTH, 1e3 * math.sqrt(len(gradient)) / steepest)
                 return
             step *= SHRINK
+        phasors[:], self.steps[side] = before, 0.0
 
-    def _respond(self, side: int, phasors: Array) -> tuple[Array, Array]:
-        return self.channels[side].forward(phasors, self.smoothed.factors[side])
-
-    def _sinr(self, responses: list[tuple[Array, Array]]) -> Sinr:
-        places = self.smoothed.places
-        return Sinr(
-            places.spread(responses[0][0]), places.spread(responses[1][0]), places, self.smoothed.noise, compiled=True
-        )
+    def _respond(self, side: int) -> Array:
+        return self.smoothed.places.spread(self.smoothed.products[side].forward(self.smoothed.factors[side])).copy()
 
     def _merit(self, profiles: Profiles) -> tuple[float, Profiles]:
         """The transform has no room for the interference's own effect on `ber`, so that stays as at the anchor."""

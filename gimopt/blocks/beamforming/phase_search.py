@@ -10,10 +10,10 @@ from gimopt.blocks.block import Context, Discrete
 from gimopt.errors import require_count
 from gimopt.model.arrays import Array
 from gimopt.model.profiles import PlacedProfiles, placed
-from gimopt.model.sinr import ratios
+from gimopt.model.sinr import Sinr
 from gimopt.problem.design import BEAMS, Design
 from gimopt.problem.problem import Problem
-from gimopt.problem.smoothed import Smoothed
+from gimopt.problem.smoothed import Smoothed, as_point
 
 MAX_BATCH_ENTRIES = 2**16
 
@@ -43,7 +43,11 @@ class PhaseSearch(Discrete):
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         if not (bits := problem.phase_bits):
             return design
-        smoothed, phasors, turn = problem.smoothed_near(design, context.mu), design.phasors, np.exp(1j * bits.step)
+        smoothed, phasors, turn = (
+            problem.smoothed_near(design, context.mu),
+            as_point(design.W, design.R),
+            np.exp(1j * bits.step),
+        )
         responses = _Responses(smoothed)
         width = max(4, min(self.width, MAX_BATCH_ENTRIES // responses.now[0].size))
         tabu_until = np.zeros(len(phasors))
@@ -63,7 +67,7 @@ class PhaseSearch(Discrete):
             responses.now = [trial[:, :, choice] for trial in trials]
             phasors[shifters[choice]] += changes[choice]
             tabu_until[shifters[choice]] = step + 2 + context.rng.integers(min(2 * self.rest, len(phasors) // 2) + 1)
-        return bits.round(design.with_phasors(best))
+        return bits.round(smoothed.design_at(best))
 
 
 class _Responses:
@@ -79,7 +83,7 @@ class _Responses:
         trials, split = [], self.smoothed.design.W.size
         for side, mine in enumerate((shifters < split, shifters >= split)):
             channels, factor = self._channels[side], self.smoothed.factors[side]
-            beam, antenna = np.divmod(shifters[mine] - side * split, channels.shape[2])
+            antenna, beam = np.divmod(shifters[mine] - side * split, len(self.now[side]) or 1)
             added = channels.transpose(2, 0, 1)[antenna] * (changes[mine] / math.sqrt(channels.shape[2]))[:, None, None]
             if factor.size:
                 added *= factor[beam, antenna * factor.shape[1] // channels.shape[2], None]
@@ -91,6 +95,8 @@ class _Responses:
         """Profiles (B, places, M). SINRs do not mix subcarriers, so the B designs can pose as one long band."""
         (batch, subcarriers), places = sent.shape[2:], self.smoothed.places
         sent, heard = (cube.reshape(*cube.shape[:2], batch * subcarriers) for cube in (sent, heard))
-        found = ratios.run(sent, heard, places.users, places.targets, places.cluttering, self.smoothed.noise)
-        comm, sensing, leak = (rows.reshape(-1, batch, subcarriers).swapaxes(0, 1) for rows in found[:3])
+        found = Sinr(sent, heard, places, self.smoothed.noise, compiled=True).profiles
+        comm, sensing, leak = (
+            rows.reshape(-1, batch, subcarriers).swapaxes(0, 1) for rows in (*found, found.interference)
+        )
         return placed(comm, sensing, leak, places)
