@@ -1,4 +1,5 @@
 import os
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -50,3 +51,22 @@ def cli(capfd, tmp_path, monkeypatch):
         return leaving.value.code, out, err
 
     return run
+
+
+@pytest.fixture
+def brief_comparison(monkeypatch):
+    """Cuts short a comparison's runs of the paper's algorithm, its sensing trials and its grid over draws."""
+    from gimopt.study import averaging, comparison, designing
+
+    def solve(problem, solver, *values, solve=designing.solve, **named):
+        brief = {
+            "extends": solver,
+            "beamforming": {"iterations": 2},
+            "gim": {"trials": 2},
+            "stopping": {"rule": "rounds"},
+        }
+        return solve(problem, brief if isinstance(solver, str) else solver, *values, **named)
+
+    monkeypatch.setattr(designing, "solve", solve)
+    monkeypatch.setattr(comparison, "SensingBudget", partial(comparison.SensingBudget, trials=200, pfa=0.5))
+    monkeypatch.setattr(averaging, "ebn0_steps", lambda *_: [-2.0, 0.0, 2.0, 4.0, 6.0, 10.0, 14.0])

@@ -124,6 +124,7 @@ def test_a_certificate_that_runs_out_of_time_leaves_the_quick_one(cli, problem_f
     assert cli("solve", problem_file, "--out", "out", "--overwrite", "--no-figures", *TINY)[0] == 0
 
 
+@pytest.mark.usefixtures("brief_comparison")
 def test_an_interrupted_study_keeps_its_designs_and_the_earlier_result(cli, problem_file, tmp_path, monkeypatch):
     fill(tmp_path / "out")
     monkeypatch.setattr(comparison, "_simulate", raising(KeyboardInterrupt()))
@@ -171,7 +172,7 @@ def test_a_result_sent_alone_opens_whole(problem_file, tmp_path):
 
 
 @pytest.mark.parametrize("former", ["/former/project/", "C:\\Users\\me\\project\\"])
-@pytest.mark.filterwarnings("ignore:mixed frames")
+@pytest.mark.filterwarnings("ignore::gimopt.errors.InputWarning")
 def test_an_old_folder_finds_its_channel_in_the_moved_project_if_it_is_the_same(tmp_path, former):
     shutil.copytree(OLD, tmp_path / "moved")
     stored = tmp_path / "moved" / "results" / "imported" / "problem.yaml"

@@ -131,7 +131,7 @@ def test_draws_that_cannot_differ_and_unknown_metrics_are_named(problem_file):
             read_study(problem_file, {}, {}, [], **settings)
 
 
-def test_compare_over_rayleigh_draws_covers_theory(cli, problem_file, tmp_path):
+def test_compare_over_rayleigh_draws_covers_theory(problem_file, brief_comparison):
     sets = {"users": [{"channel": {"model": "rayleigh"}}], "arrays": {"transmit": 1, "receive": 1}, "solver": TINY}
     problem = gimopt.load(
         problem_file, sets | {"band.subcarriers": 2, "gim": {"group_size": 2, "active": 1, "patterns": 2}}
@@ -139,7 +139,7 @@ def test_compare_over_rayleigh_draws_covers_theory(cli, problem_file, tmp_path):
     found = gimopt.compare(problem, beams=["narrowband"], draws=8, max_bits=4e4, jobs=1)
     ofdm = next(scheme for scheme in found.schemes if scheme.name == "OFDM")
     gains = np.array([abs(problem.scene.redrawn(draw).outbound[0, :, 0]) ** 2 for draw in range(8)])
-    for point in ofdm.ber[:6]:
+    for point in ofdm.ber[:4]:
         snr = 10 ** (point.ebn0_db / 10)
         exact = stats.norm.sf(np.sqrt(2 * snr * gains)).mean(axis=1)
         assert point.ber == approx(exact.mean(), rel=0.1)

@@ -13,7 +13,7 @@ def command(
     plugins: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
-    """Give a design's exact objective and ratios."""
+    """Give a design's exact objective and metrics."""
     with session(as_json, plugins) as ui:
         from gimopt.files.storage.describe import describe_links, plain
         from gimopt.report.tables import link_rows
@@ -30,8 +30,10 @@ def command(
                 "links": describe_links(task, given),
             }
         )
-        shown = {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")} | values.terms
-        ui.facts({key: f"{value:.8g}" for key, value in shown.items()})
+        shown = (
+            {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")} | values.terms | ui.answer["metrics"]
+        )
+        ui.facts({key: f"{value:.8g}" for key, value in shown.items() if value is not None})
         ui.say()
         ui.table(link_rows(task, given))
         for warning in design_warnings(task, given):

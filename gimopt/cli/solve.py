@@ -78,7 +78,9 @@ def command(
         for warning in result.warnings:
             ui.tell("warning", warning)
         if result.shortfall and not ui.status:
-            ui.tell("error", keeper.later(lambda: _verdict(task, step())) or "a limit was missed")
+            floors_missed = result.eta_c < task.floors.eta_c or result.eta_s < task.floors.eta_s
+            verdict = floors_missed and keeper.later(lambda: _verdict(task, step()))
+            ui.tell("error", verdict or "the design misses a limit; loosen it, or try another --seed or a --time-limit")
         if result.shortfall or result.stop_reason == "failed":
             ui.status = ui.status or FAILED
 

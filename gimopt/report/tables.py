@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gimopt.files.storage.describe import describe_links
@@ -128,9 +128,16 @@ def comparison_rows(comparison: Comparison) -> Rows:
             "bits_per_subcarrier": scheme.waveform.bits_per_subcarrier,
             **{key: value for ber in TARGET_BERS for key, value in needs(scheme, ber).items()},
             "simulated_to_db": scheme.ber[-1].ebn0_db,
+            **({"keeps_limits": _tally(scheme.keeps_limits)} if comparison.problem.goal.inequalities else {}),
         }
         for scheme in sorted(comparison.schemes, key=lambda s: comparison.beams.index(s.beams) if s.beams else -1)
     ]
+
+
+def _tally(answers: Sequence[bool | None]) -> str | None:
+    if None in answers:
+        return None
+    return f"{answers.count(True)} of {len(answers)}" if len(answers) > 1 else "yes" if answers[0] else "no"
 
 
 def front_rows(front: Front) -> Rows:

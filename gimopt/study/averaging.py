@@ -18,7 +18,7 @@ from gimopt.link.ber import BerBudget, BerPoint, Rate, ber_grid, ber_point
 from gimopt.link.sensing import AucPoint, Detection, SensingBudget, auc_curve, auc_grid
 from gimopt.model.arrays import Array
 from gimopt.search.workers import Workers
-from gimopt.study.schemes import TARGET_BERS, TRADE_OFF_DB, Entry, Scheme, design_name, ebn0_steps
+from gimopt.study.schemes import TARGET_BERS, TRADE_OFF_DB, Entry, Scheme, design_name, ebn0_steps, keeps_limits
 from gimopt.study.solving import Observer
 from gimopt.study.statistics import mean_interval, student
 
@@ -39,7 +39,7 @@ class Averaging:
     def schemes(self) -> list[Scheme]:
         """Each scheme, with its mean curves."""
         entries = _load(next(iter(self.files.values())))
-        spans, sensed, designs = zip(*self._each(partial(_survey, self.sensing.echo_loss_db)), strict=True)
+        spans, sensed, designs, keep = zip(*self._each(partial(_survey, self.sensing.echo_loss_db)), strict=True)
         first, last = min(span[0] for span in sensed), max(span[1] for span in sensed)
         auc = self._auc(sorted({*np.arange(first, min(last, first + 80) + 1, 2.0).tolist(), TRADE_OFF_DB}))
         schemes = []
@@ -47,7 +47,9 @@ class Averaging:
             name, beams, waveform = entries[n]
             named = {design_name(name, beams, draw): own[n] for draw, own in zip(self.files, designs, strict=True)}
             ber, rates = zip(*points, strict=True)
-            schemes.append(Scheme(name, beams, list(ber), auc[n], waveform, named, np.transpose(rates)))
+            schemes.append(
+                Scheme(name, beams, list(ber), auc[n], waveform, named, [own[n] for own in keep], np.transpose(rates))
+            )
         return schemes
 
     def _ber(self, grids: list[list[float]]) -> list[list[tuple[BerPoint, Array]]]:
@@ -94,12 +96,12 @@ def _load(file: Path) -> list[Entry]:
     return pickle.loads(file.read_bytes())
 
 
-def _survey(echo_loss_db: float, file: Path, rng: np.random.Generator) -> tuple[Any, Any, Any]:
-    """Where each scheme's BER moves, where the joint design's AUC does, and the designs."""
+def _survey(echo_loss_db: float, file: Path, rng: np.random.Generator) -> tuple[Any, ...]:
+    """Where each scheme's BER moves, where the joint design's AUC does, the designs, and which keep the limits."""
     waveforms = [entry[2] for entry in _load(file)]
     sensed = auc_grid(waveforms[0], echo_loss_db)
     spans = [(grid[0], grid[-1]) for grid in map(ber_grid, waveforms)]
-    return spans, (sensed[0], sensed[-1]), [waveform.design for waveform in waveforms]
+    return spans, (sensed[0], sensed[-1]), [waveform.design for waveform in waveforms], [*map(keeps_limits, waveforms)]
 
 
 def _tallies(

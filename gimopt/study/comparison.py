@@ -24,7 +24,7 @@ from gimopt.search.solver import Solver
 from gimopt.search.workers import Workers
 from gimopt.study.averaging import Averaging
 from gimopt.study.designing import design_draws, design_schemes
-from gimopt.study.schemes import TARGET_BERS, TRADE_OFF_DB, Beams, Scheme, design_name, ebn0_steps
+from gimopt.study.schemes import TARGET_BERS, TRADE_OFF_DB, Beams, Scheme, design_name, ebn0_steps, keeps_limits
 from gimopt.study.solving import Keeper, Observer, SolverLike, resolve
 
 MAX_DRAWS = 10_000
@@ -101,7 +101,7 @@ def compare(
     with single_threaded(), Workers(partial(_simulate, grid, budget, sensing), jobs) as pool:
         curves = pool.map(tasks, on_answer=lambda n, _: progress(f"simulated {entries[n][0]}", float(next(done))))
     schemes = [
-        Scheme(name, choice, *curve, waveform, {design_name(name, choice): waveform.design})
+        Scheme(name, choice, *curve, waveform, {design_name(name, choice): waveform.design}, [keeps_limits(waveform)])
         for (name, choice, waveform), curve in zip(entries, curves, strict=True)
     ]
     return Comparison(problem, *settings, schemes)

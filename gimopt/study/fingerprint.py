@@ -11,7 +11,7 @@ from typing import Any
 
 from gimopt.files.settings.moved import FILE_KEYS
 from gimopt.files.storage.describe import versions
-from gimopt.plugins.registry import is_built_in, table
+from gimopt.plugins.registry import is_built_in
 from gimopt.problem.problem import Problem
 
 
@@ -40,18 +40,13 @@ def environment() -> dict[str, str]:
     return found | {"python": "{}.{}".format(*sys.version_info), "gimopt": f"{found['gimopt']} ({source[:16]})"}
 
 
-def plugin_terms() -> list[type]:
-    """The terms and metrics that plug-ins have registered. A record reports metrics that its problem does not name."""
-    return [term for _, term in sorted(table("term").items()) if not is_built_in(term)]
-
-
 def plugged_in(problem: Problem) -> list[type]:
     """The classes behind a run that are neither gimopt's nor Python's."""
     scene = problem.scene
     channels = [link.channel for link in scene.links] + [target.echo for target in scene.targets]
     terms, solver = (*problem.terms, *(measure.term for measure in problem.goal.measures)), problem.solver
     parts = (*channels, *terms, *problem.variables, *solver.lineup, solver.acceptance, solver.stopping)
-    kinds = dict.fromkeys(kind for part in (*map(type, parts), *plugin_terms()) for kind in part.__mro__)
+    kinds = dict.fromkeys(kind for part in parts for kind in type(part).__mro__)
     return [kind for kind in kinds if not is_built_in(kind) and kind.__module__ not in sys.stdlib_module_names]
 
 

@@ -12,10 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gimopt.errors import ImpossibleDraw, InputError, InputWarning
+from gimopt.errors import ImpossibleDraw, InputError, InputWarning, require
 from gimopt.files.settings.draws import NOTHING_RANDOM
 from gimopt.files.settings.problem_file import Overrides, ProblemFile, draw_override
-from gimopt.files.settings.study_file import Study, Value
+from gimopt.files.settings.study_file import COLUMNS, Study, Value
 from gimopt.files.settings.tree import Findings, Node
 from gimopt.files.storage.describe import describe_problem, describe_solver
 from gimopt.problem.problem import Problem
@@ -52,7 +52,7 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
     cells = [dict(zip(study.vary, values, strict=True)) for values in itertools.product(*study.vary.values())]
     combinations = list(itertools.product(cells, enumerate(study.solvers or [None], 1)))
     in_units: dict[tuple[str, str], Any] = {}
-    settings, random = [], False
+    settings, random, measured = [], False, study.metric in COLUMNS
     for done, (cell, (number, solver)) in enumerate(combinations):
         varied = [(key, value.node) for key, value in cell.items()]
         setting = Setting(file, [*study.overrides, *([("solver", solver)] if solver else []), *varied], {})
@@ -69,12 +69,19 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
                 in_units |= dict(_in_units(described, cell))
                 name = f"custom {number}" if problem.solver.name == "custom" else problem.solver.name
                 random |= bool(problem.scene.drawn)
+                measured = measured or study.metric in problem.reporter.terms
             settings.append((setting, cell, name))
         except InputError as error:
             where = ", ".join(f"{key}={value.label or _text(value.node)}" for key, value in cell.items())
             findings.include(error, f" (with {where})" if where else "")
     _name(settings, in_units, findings)
     findings.raise_any()
+    require(
+        measured or not any(job.key for job in jobs),
+        f"no setting reports the metric '{study.metric}': it does not apply, or it is a plug-in's or a costly one, "
+        f"which is reported only on request; for that, add {{term: {study.metric}, weight: 0}} to objective.terms",
+        "metric",
+    )
     if len(study.draws or ()) > 1 and not random:
         warnings.warn(NOTHING_RANDOM, InputWarning, stacklevel=2)
     return jobs

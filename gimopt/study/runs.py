@@ -13,11 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 from gimopt.ao.record import StopReason
 from gimopt.errors import InputError, explain
 from gimopt.files.storage.describe import describe_result
-from gimopt.plugins.registry import register
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.process import Process, single_threaded
-from gimopt.study.fingerprint import environment, plugged_in, plugin_terms
+from gimopt.study.fingerprint import environment, plugged_in
 from gimopt.study.solving import solve
 
 CONNECT_SECONDS, PATIENCE_SECONDS = 10, 3
@@ -39,7 +38,7 @@ class Task(NamedTuple):
         for part in plugged_in(problem):
             if part.__module__ in sys.modules:
                 cloudpickle.register_pickle_by_value(sys.modules[part.__module__])
-        return cls(cloudpickle.dumps((problem, seed, time_limit, plugin_terms())), environment())
+        return cls(cloudpickle.dumps((problem, seed, time_limit)), environment())
 
 
 class Finished(NamedTuple):
@@ -63,9 +62,7 @@ def execute(task: Task) -> Outcome:
             return f"its worker has {'; '.join(other)}; install the versions of the machine that starts the sweep"
         # For good: a Dask worker's threads share the setting, so one run must not restore it under another.
         single_threaded()
-        problem, seed, time_limit, terms = pickle.loads(task.payload)
-        for term in terms:
-            register(term)
+        problem, seed, time_limit = pickle.loads(task.payload)
         result = solve(problem, seed=seed, time_limit=time_limit, jobs=1)
         if result.stop_reason is StopReason.FAILED:
             return result.warnings[0]

@@ -1,7 +1,7 @@
 """What a comparison gives for one scheme."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
@@ -45,10 +45,12 @@ class Scheme(Curves):
     """The curves, with the `designs` behind them by name, and the first draw's `waveform`.
 
     Over several draws the curves are means, and `ber_by_draw` (draws, points) holds each draw's error rates.
+    `keeps_limits` has each draw's answer to the function of that name.
     """
 
     waveform: Waveform
     designs: Mapping[str, Design] = field(repr=False)
+    keeps_limits: Sequence[bool | None] = field(repr=False)
     ber_by_draw: Array | None = field(default=None, repr=False)
 
     def margin_db(self, target: float, less: "Scheme | None" = None) -> float | None:
@@ -67,6 +69,11 @@ class Scheme(Curves):
         return np.array(
             [_crossing(zip(grid, np.where(row > 0, row, whole), strict=True), target) for row in means], float
         )
+
+
+def keeps_limits(waveform: Waveform) -> bool | None:
+    """Whether its design keeps the problem's limits; None with a sequence, which the metrics leave out."""
+    return None if waveform.sequence_share else not waveform.problem.evaluate(waveform.design).shortfall
 
 
 def design_name(name: str, beams: Beams | None, draw: int | None = None) -> str:

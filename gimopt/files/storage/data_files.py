@@ -58,7 +58,7 @@ class DataFiles:
         source = {key: value for key, value in (channel.source or {}).items() if value is not None}
         kept = {key: value for key, value in described.items() if key not in source}
         origin = {"x-source": source | {"file": self._relative(Path(source["file"]))}} if "file" in source else {}
-        return {"file": self._save(channel.matrix), **kept, **origin}
+        return {"file": self._save(channel.matrix), "axes": ["subcarrier", "antenna"], **kept, **origin}
 
     def _save(self, array: Array) -> str:
         buffer = io.BytesIO()

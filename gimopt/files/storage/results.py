@@ -19,8 +19,9 @@ from gimopt.files.storage.data_files import DataFiles
 from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_result, describe_solver
 from gimopt.files.storage.designs import load_design, save_design
 from gimopt.files.storage.output import read_json, write_file, write_json
-from gimopt.files.storage.tables import Rows, as_csv
+from gimopt.files.storage.tables import Rows, as_csv, write_table
 from gimopt.files.storage.values import plain
+from gimopt.problem.delays import Delays
 from gimopt.problem.design import Design
 from gimopt.problem.phases import PhaseBits
 from gimopt.problem.problem import Problem
@@ -44,6 +45,7 @@ def write_result(folder: Path, home: Path, result: Result) -> None:
     write_file(folder / "problem.yaml", as_yaml(record["problem"] | {"solver": record["solver"]}))
     if result.problem.phase_bits:
         write_file(folder / "phases.csv", as_csv(phase_rows(result.design, result.problem.phase_bits)))
+    write_table(folder, "delays", delay_rows(result.problem, result.design), ["csv"])
     write_json(folder / "result.json", record)
 
 
@@ -114,6 +116,20 @@ def phase_rows(design: Design, bits: PhaseBits) -> Rows:
         for array, beams in (("transmit", design.W), ("receive", design.R))
         for (beam, antenna), state in np.ndenumerate(bits.states(beams).T)
     ]
+
+
+def delay_rows(problem: Problem, design: Design) -> Rows:
+    """A row for each delay unit: its array, beam and number, the antennas that it feeds (all from 0) and its delay."""
+    rows = []
+    for units in (one for one in problem.front_end.variables.values() if isinstance(one, Delays)):
+        fed = len(design[units.beams]) // units.units
+        for (beam, unit), delay in np.ndenumerate(problem.front_end.value(design, units.name).T):
+            antennas = {"first_antenna": unit * fed, "last_antenna": (unit + 1) * fed - 1}
+            state = round(delay / units.step) if units.bits else None
+            rows.append(
+                {"array": units.array, "beam": beam, "unit": unit, **antennas, "state": state, "delay_s": float(delay)}
+            )
+    return rows
 
 
 def _record(result: Result) -> dict[str, Any]:
