@@ -23,6 +23,9 @@ def command(
     trials: Annotated[str, typer.Option(metavar="N", help="Sensing trials under each hypothesis.")] = "20000",
     pfa: Annotated[str, typer.Option(metavar="P", help="The false-alarm rate for the detection probability.")] = "0.01",
     echo_loss: o.EchoLoss = "0",
+    positions: Annotated[
+        str, typer.Option(metavar="N", help="Draw the true positions from the regions N times, and give the mean.")
+    ] = "0",
     seed: o.Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write the figures and their data.")] = None,
     overwrite: o.Overwrite = False,
@@ -38,6 +41,7 @@ def command(
         task = o.load_problem(problem, sets)
         given, settings = (o.load_design(design, task), o.link_settings(detector, min_errors, max_bits, echo_loss))
         settings |= {"trials": o.parse("--trials", whole, trials), "pfa": o.parse("--pfa", quantity, pfa)}
+        settings["positions"] = o.parse("--positions", whole, positions)
         for key, flag, text in (("ebn0_db", "--ebn0", ebn0), ("auc_ebn0_db", "--auc-ebn0", auc_ebn0)):
             settings[key] = None if text is None else o.parse(flag, grid, text, DECIBELS)
         keeper = Keeper(ui, out, overwrite, problem.stem) if out else None
@@ -47,6 +51,10 @@ def command(
 
         from gimopt.report.tables import auc_rows, ber_rows
 
+        if simulation.positions:
+            ui.say(f"Means over {simulation.positions} draws of the positions.\n")
+        elif any(link.within for link in task.scene.links):
+            ui.say("Every link is at the centre of its region; --positions 100 draws the positions.\n")
         ui.table(ber_rows(simulation))
         if simulation.auc:
             ui.say()

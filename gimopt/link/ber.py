@@ -1,6 +1,6 @@
 """Monte-Carlo bit error rates through the real multiuser signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,38 +64,38 @@ def ber_point(
     budget: BerBudget,
     rng: np.random.Generator,
     progress: Callable[[float], None] = lambda fraction: None,
+    displaced: Sequence[Waveform] = (),
 ) -> BerPoint:
-    """Simulate whole frames, at least one, until the budget ends."""
-    gim, users = waveform.problem.gim, len(waveform.problem.scene.users)
-    groups, link = len(waveform.design.groups), Link(waveform, waveform.noise(ebn0_db))
-    # Rows: all bits, index bits, symbol bits, then each user's. Columns: errors, and their squares by group.
-    tally, sent = np.zeros((3 + users, 2), np.int64), 0
-    for count in waveform.chunks(max(1, budget.max_bits // (groups * users * gim.bits_per_group))):
-        frames = waveform.draw(count, rng)
-        index, labels = detect(
-            link.receive(frames, rng), link.amplitude, link.states, gim.constellation, budget.detector
-        )
-        in_index, in_symbols = bit_errors(waveform, frames, index, labels)
-        both = in_index + in_symbols
-        # Users hear each other, so their errors in one group and frame count as one burst.
-        for row, errors in zip(
-            tally, (both.sum(1), in_index.sum(1), in_symbols.sum(1), *both.swapaxes(0, 1)), strict=True
-        ):
-            row += errors.sum(), np.vdot(errors, errors)
+    """Simulate whole frames, at least one, until the budget ends: equally many for each `displaced` copy, if any."""
+    gim, users, noise = waveform.problem.gim, len(waveform.problem.scene.users), waveform.noise(ebn0_db)
+    copies, states = displaced or [waveform], on_and_off(waveform.design.patterns)
+    links, groups = [Link(copy, noise) for copy in copies], len(waveform.design.groups) * len(copies)
+    # For each copy. Rows: all bits, index bits, symbol bits, each user's. Columns: errors, and their squares by group.
+    tally, sent = np.zeros((len(copies), 3 + users, 2), np.int64), 0
+    for count in waveform.chunks(max(1, budget.max_bits // (groups * users * gim.bits_per_group)), len(copies)):
+        for link, rows in zip(links, tally, strict=True):
+            frames = waveform.draw(count, rng)
+            decided = detect(link.receive(frames, rng), link.amplitude, states, gim.constellation, budget.detector)
+            in_index, in_symbols = bit_errors(waveform, frames, *decided)
+            both = in_index + in_symbols
+            # Users hear each other, so their errors in one group and frame count as one burst.
+            kinds = (both.sum(1), in_index.sum(1), in_symbols.sum(1), *both.swapaxes(0, 1))
+            rows += [(errors.sum(), np.vdot(errors, errors)) for errors in kinds]
         sent += groups * count
-        if tally[0, 0] >= budget.min_errors:
+        if (seen := tally[:, 0, 0].sum()) >= budget.min_errors:
             break
-        progress(max(tally[0, 0] / budget.min_errors, sent * users * gim.bits_per_group / budget.max_bits))
+        progress(min(1, max(seen / budget.min_errors, sent * users * gim.bits_per_group / budget.max_bits)))
 
     def rate(row: int, bits: int, streams: int) -> Rate:
-        (errors, squares), total = tally[row].tolist(), sent * streams * bits
-        low, high = clustered(errors, squares, total, bits)
+        (errors, squares), total = tally[:, row].sum(axis=0).tolist(), sent * streams * bits
+        low, high = clustered(tally[:, row, 0], squares, total, bits)
         return Rate(errors / total if errors else high, errors, total, low, high, not errors)
 
+    estimates = [estimate for copy in copies if (estimate := union_bound(copy, noise)) is not None]
     return BerPoint(
         **vars(rate(0, gim.bits_per_group, users)),
         ebn0_db=float(ebn0_db),
-        union_bound=union_bound(waveform, waveform.noise(ebn0_db)),
+        union_bound=float(np.mean(estimates)) if estimates else None,
         index=rate(1, gim.index_bits, users) if gim.index_bits else None,
         symbol=rate(2, gim.bits_per_group - gim.index_bits, users),
         users=tuple(rate(3 + k, gim.bits_per_group, 1) for k in range(users)),
@@ -116,7 +116,6 @@ class Link:
             np.ascontiguousarray(mixing.real, np.float32) if self.real else np.ascontiguousarray(mixing, np.complex64)
         )
         self.amplitude = amplitude[..., None].astype(np.float32)
-        self.states = on_and_off(waveform.design.patterns)
         self.deviation = (np.sqrt(noise / 2) / spread)[..., None].astype(np.float32)
 
     def receive(self, frames: Frames, rng: np.random.Generator) -> Array:

@@ -1,5 +1,7 @@
 """95% confidence intervals for rates whose events are not independent."""
 
+from gimopt.model.arrays import Array
+
 
 def clopper_pearson(events: float, trials: float) -> tuple[float, float]:
     """The exact binomial interval, for counts that need not be whole.
@@ -14,11 +16,26 @@ def clopper_pearson(events: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def clustered(errors: int, squares: int, bits: int, cluster: int) -> tuple[float, float]:
-    """The interval of an error rate, where `squares` sums the squared error count of each group.
+def clustered(errors: Array, squares: int, bits: int, cluster: int) -> tuple[float, float]:
+    """The interval of an error rate, from the `errors` at each drawn position, in `bits` bits altogether.
 
-    Errors that come n at a time tell as much as n times fewer single ones, so both counts are divided by
-    the mean burst. One imagined burst of `cluster` errors keeps that honest while few have been seen.
+    `squares` sums the squared error count of each group. Errors that come n at a time tell as much as n times
+    fewer single ones, so both counts are divided by the mean burst. One imagined burst of `cluster` errors keeps
+    that honest while few have been seen. The spread between positions may allow fewer trials still.
     """
-    burst = (squares + cluster**2) / (errors + cluster)
-    return clopper_pearson(errors / burst, bits / burst)
+    total = int(errors.sum())
+    trials = min(bits * (total + cluster) / (squares + cluster**2), effective_trials(errors * (len(errors) / bits)))
+    return clopper_pearson(total / bits * trials, trials)
+
+
+def effective_trials(rates: Array) -> float:
+    """The number of coin tosses whose mean is as uncertain as that of these `rates`; infinite if they agree.
+
+    Student's t lowers it for a variance that comes from few rates.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    count, mean = len(rates), rates.mean()
+    if rates.min() == rates.max() or mean == 1:
+        return float("inf")
+    return float(mean * (1 - mean) * count / rates.var(ddof=1) * (ndtri(0.975) / stdtrit(count - 1, 0.975)) ** 2)

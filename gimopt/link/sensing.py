@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gimopt.errors import require_count, require_number
-from gimopt.link.intervals import clopper_pearson
+from gimopt.link.intervals import clopper_pearson, effective_trials
 from gimopt.link.waveform import Waveform
 from gimopt.model.arrays import Array, power
 
@@ -83,9 +83,31 @@ def auc_curve(
         noises = np.array([waveform.noise(ebn0_db) for ebn0_db in part])
         each = [echo.detections(noises, trials, budget.pfa, rng, advance) for echo in echoes]
         for ebn0_db, targets in zip(part, zip(*each, strict=True), strict=True):
-            means = {key: np.mean([getattr(t, key) for t in targets], axis=0).tolist() for key in vars(targets[0])}
-            means["roc"] = tuple(means["roc"])
+            means = vars(_mean(targets))
             points.append(AucPoint(**means, ebn0_db=float(ebn0_db), pfa=budget.pfa, trials=trials, targets=targets))
+    return points
+
+
+def displaced_auc_curve(
+    displaced: Sequence[Waveform],
+    grid: Sequence[float],
+    budget: SensingBudget,
+    rng: np.random.Generator,
+    progress: Callable[[float], None],
+) -> list[AucPoint]:
+    """The mean of `auc_curve` over drawn positions, which share the trials. Intervals come from their spread."""
+    count, points = len(displaced), []
+    share = replace(budget, trials=max(10, math.ceil(budget.trials / count)))
+    curves: list[list[AucPoint]] = []
+    for waveform in displaced:
+        curves.append(auc_curve(waveform, grid, share, rng, lambda done: progress((len(curves) + done) / count)))
+    for each in zip(*curves, strict=True):
+        trials, targets = count * each[0].trials, []
+        for detections in zip(*(point.targets for point in each), strict=True):
+            mean, worth = _mean(detections), min(trials, effective_trials(np.array([one.auc for one in detections])))
+            low, high = clopper_pearson(mean.auc * worth, worth)
+            targets.append(replace(mean, low=low, high=high))
+        points.append(replace(each[0], **vars(_mean(targets)), trials=trials, targets=tuple(targets)))
     return points
 
 
@@ -150,6 +172,12 @@ class Echo:
             parts.append(weights.T @ steady + (weights * np.sqrt(noises)).T @ (2 * (template.conj() * noise).real))
             advance(count)
         return np.hstack(parts)
+
+
+def _mean(detections: Sequence[Detection]) -> Detection:
+    means = {key: np.mean([getattr(one, key) for one in detections], axis=0).tolist() for key in vars(detections[0])}
+    means["roc"] = tuple(means["roc"])
+    return Detection(**means)
 
 
 def _summarise(absent: Array, present: Array, pfa: float, theory: float, worst: float) -> Detection:

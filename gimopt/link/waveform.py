@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gimopt.errors import require_count, require_number
+from gimopt.errors import require, require_count, require_number
 from gimopt.model.arrays import Array, power
 from gimopt.model.shape import Noise
 from gimopt.model.sinr import Sinr
@@ -31,16 +31,19 @@ class Waveform:
     """A design's transmission. Arrays over subcarriers are in group order, (J, G).
 
     `sequence_share` of the power goes to a known sequence, which users subtract. A symbol's energy is split
-    over `observations`: users combine them all, and a sensing decision has one.
+    over `observations`: users combine them all, and a sensing decision has one. `displaced` holds the beams' responses
+    if the links are not at their nominal positions.
     """
 
     problem: Problem
     design: Design
     sequence_share: float = 0.0
     observations: int = 1
+    displaced: Sinr | None = None
 
     def __post_init__(self) -> None:
-        self.problem.evaluate(self.design)
+        fault = self.problem.fault(self.design)
+        require(not fault, f"the design does not fit the problem: {fault}")
         require_number(self.sequence_share, "sequence_share", 0, 0.99)
         require_count(self.observations, "observations")
 
@@ -62,7 +65,7 @@ class Waveform:
     @cached_property
     def responses(self) -> Sinr:
         """The beams' responses."""
-        return self.problem.responses(self.design)
+        return self.displaced or self.problem.responses(self.design)
 
     @cached_property
     def coupling(self) -> Array:
@@ -100,11 +103,11 @@ class Waveform:
         offsets = self.problem.gim.patterns * np.arange(len(rows))[:, None, None]
         return self._columns.take(rows + offsets, axis=1).transpose(1, 0, 2, 3)
 
-    def chunks(self, frames: int) -> Iterator[int]:
-        """`frames` split into counts that keep the memory bounded."""
+    def chunks(self, frames: int, copies: int = 1) -> Iterator[int]:
+        """`frames` split into counts that keep the memory, and the work for so many `copies`, bounded."""
         gim = self.problem.gim
         entries = len(self.design.groups) * max(gim.group_size, gim.patterns // 32) * len(self.problem.scene.users)
-        step = max(1, CHUNK_ENTRIES // entries)
+        step = max(1, CHUNK_ENTRIES // (entries * min(copies, 8)))
         return (min(step, frames - done) for done in range(0, frames, step))
 
     @cached_property

@@ -1,6 +1,7 @@
 """Figures of BER and detection: for one design, and for the comparison of schemes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ LIMITS = " Bars are 95% intervals, and an arrow is the upper limit of a point wi
 
 def simulation_charts(simulation: Simulation) -> list[Chart]:
     """BER and, if there are targets, AUC and ROC."""
-    return [_design_ber(simulation), *([_design_auc(simulation), _design_roc(simulation)] if simulation.auc else [])]
+    charts = [_design_ber(simulation), *([_design_auc(simulation), _design_roc(simulation)] if simulation.auc else [])]
+    drawn = f" Means over {simulation.positions} draws of the positions." if simulation.positions else ""
+    return [replace(chart, caption=chart.caption + drawn) for chart in charts]
 
 
 def comparison_charts(
