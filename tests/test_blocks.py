@@ -114,7 +114,7 @@ def test_exact_out_of_time_returns_its_incumbent_and_a_true_gap():
         (small_problem(64), {"gim": "exact"}, "limit of 1,000,000"),
         (small_problem(8, gim=GimShape(8, 4, 64)), {"gim": "exact"}, "limit of 8,192"),
         (small_problem(256, 256), "sdr", "limit of 20,000,000"),
-        (replace(small_problem(), terms=[BerUnionBound()]), "sdr", "only eta_c and eta_s"),
+        (replace(small_problem(), terms=[BerUnionBound()]), "sdr", "not ber_union_bound"),
     ],
 )
 def test_a_pairing_that_cannot_work_is_refused_with_its_limit(problem, solver, words):

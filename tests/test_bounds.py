@@ -23,7 +23,7 @@ from gimopt.blocks.gim.exact import Exact
 from gimopt.bounds import certificate, low_rank
 from gimopt.bounds.conic import conic_bound
 from gimopt.bounds.cuts import comm_cuts, sensing_cuts
-from gimopt.bounds.formulation import precoder_relaxation
+from gimopt.bounds.formulation import Formulation
 from gimopt.bounds.relaxation import Reception
 from gimopt.metrics.chernoff import BerUnionBound
 
@@ -94,7 +94,7 @@ def test_a_block_bound_covers_every_change_of_that_block(seed):
 @given(seeds)
 def test_even_nonsense_multipliers_give_a_true_bound(seed):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
-    relaxation, parts = precoder_relaxation(problem), []
+    relaxation, parts = Formulation(problem).overall(), []
     factors = rng.standard_normal((relaxation.beams, 1, relaxation.antennas, 2)).view(complex)
     for side in relaxation.sides:
         tangent = side.cuts.repair(rng.standard_normal(side.cuts.sums(side.gains).shape), rng.normal())
@@ -103,7 +103,7 @@ def test_even_nonsense_multipliers_give_a_true_bound(seed):
 
 
 def test_scs_and_the_low_rank_ascent_agree():
-    relaxation = precoder_relaxation(small_problem())
+    relaxation = Formulation(small_problem()).overall()
     climbed = low_rank.solve(relaxation).bound
     assert conic_bound(relaxation, climbed) == pytest.approx(climbed, rel=5e-3)
 

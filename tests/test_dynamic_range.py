@@ -29,7 +29,9 @@ def uneven_problem(seed, between_db, within_db):
     return Problem(Scene(Band(100e9, 30e9, 6), 1, 1, users, targets), gim, Noise(0), weighted_sum(weight))
 
 
-@pytest.mark.parametrize(("between_db", "within_db"), [(0, 0), (60, 0), (120, 0), (0, 120), (0, 240), (120, 120)])
+@pytest.mark.parametrize(
+    ("between_db", "within_db"), [(0, 0), (60, 0), (120, 0), (300, 0), (0, 120), (0, 240), (120, 120)]
+)
 def test_exact_and_the_bound_agree_with_brute_force(between_db, within_db, monkeypatch):
     monkeypatch.setattr(SwapGraph, "propose", lambda self, problem, design, context: design)
     for seed in range(6):
@@ -52,6 +54,21 @@ def test_exact_meets_a_floor_on_a_weak_echo_or_finds_that_nothing_can(weight, se
         floored = problem.with_weight(weight).with_floors(eta_s=share * most)
         proposal = Exact().propose(floored, design, context)
         assert proposal.details["optimal"] == (not floored.evaluate(proposal.state).shortfall) == (share < 1)
+
+
+def test_exact_ranks_weak_partitions_when_each_target_alone_could_be_strong(monkeypatch):
+    monkeypatch.setattr(SwapGraph, "propose", lambda self, problem, design, context: design)
+    for rng in np.random.default_rng(0).spawn(4):
+        # A target is strong only if its two good subcarriers share a group, and both want subcarrier 0.
+        amplitudes = 1e-6 * rng.uniform(0.2, 1, (2, 8, 1)) + 0j
+        amplitudes[0, [0, 1]] = amplitudes[1, [0, 2]] = 1
+        flat = ImportedChannel(np.ones((8, 1), complex))
+        targets = [Target(ImportedChannel(each), flat, present=False) for each in amplitudes]
+        problem = Problem(Scene(Band(100e9, 30e9, 8), 1, 1, [User(flat)], targets), GimShape(2, 1, 2)).with_weight(0)
+        design = random_design(problem)
+        proposal = Exact().propose(problem, design, Context(rng))
+        assert proposal.details["optimal"]
+        assert problem.evaluate(proposal.state).objective == pytest.approx(best_gim(problem, design), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("gain_db", [-120, 120])

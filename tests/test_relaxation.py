@@ -11,8 +11,8 @@ from gimopt import Band, GimShape, Layout, Location
 from gimopt.bounds import branching, dual, low_rank
 from gimopt.bounds.branching import Level, Peak, tighten
 from gimopt.bounds.cuts import comm_cuts, greatest_share, least_total, sensing_cuts
-from gimopt.bounds.envelopes import Envelopes
-from gimopt.bounds.formulation import precoder_relaxation
+from gimopt.bounds.envelopes import Branch, Envelopes
+from gimopt.bounds.formulation import Formulation
 from gimopt.bounds.rates import Rates
 from gimopt.bounds.relaxation import Reception
 
@@ -48,7 +48,7 @@ def test_a_receive_beam_stays_under_the_envelope_of_every_branch_that_holds_it(s
 @given(seeds)
 def test_a_design_stays_under_the_relaxation_of_every_level_that_holds_it(seed):
     problem = random_problem(seed).with_weight(1)
-    relaxation = precoder_relaxation(problem)
+    relaxation = Formulation(problem).overall()
     axis = Level(0, relaxation.sides[0].cuts.ceiling)
     for design in (random_design(problem, n) for n in range(4)):
         eta_c, part = problem.evaluate(design).eta_c, axis.whole
@@ -59,7 +59,7 @@ def test_a_design_stays_under_the_relaxation_of_every_level_that_holds_it(seed):
 
 def test_at_its_own_level_the_relaxation_counts_all_interference_under_plain_ofdm():
     problem = small_problem(4, gim=GimShape(1, 1, 1), weight=1)
-    design, relaxation = random_design(problem), precoder_relaxation(problem)
+    design, relaxation = random_design(problem), Formulation(problem).overall()
     side, eta_c = relaxation.sides[0], problem.evaluate(design).eta_c
     narrow = Level(0, np.inf).narrow(relaxation, (eta_c * side.unit, side.cuts.ceiling))
     assert value_at(narrow, lifted(design)) == pytest.approx(eta_c, rel=2e-3)
@@ -68,7 +68,7 @@ def test_at_its_own_level_the_relaxation_counts_all_interference_under_plain_ofd
 
 def test_branching_reports_the_worst_branch(monkeypatch):
     """With exact answers for the branches, the bound must close in on the greatest of them from above."""
-    relaxation = precoder_relaxation(small_problem(weight=1))
+    relaxation = Formulation(small_problem(weight=1)).overall()
     root, top = low_rank.solve(relaxation), relaxation.sides[0].cuts.ceiling
 
     def ascend(narrowed, scale, steps, factors, stages):
@@ -101,7 +101,7 @@ def test_every_tangent_lies_above_its_function_and_has_the_soft_gradient(seed):
 
 @pytest.mark.parametrize("units", [1, 2])
 def test_the_ascent_follows_the_true_gradient(units):
-    relaxation = replace(precoder_relaxation(small_problem().with_floors(0.3, 0.3)), units=units)
+    relaxation = replace(Formulation(small_problem().with_floors(0.3, 0.3)).overall(), units=units)
     factors, step = np.random.default_rng(0).standard_normal((2, 2, units, 8 // units, 4)).view(complex) / 4
     _, receptions, parts = low_rank.smoothed(relaxation, factors, 1.0, 5.0)
     gradient = sum(heard.pull_back(part.weights) for heard, part in zip(receptions, parts, strict=True))
@@ -125,18 +125,31 @@ def test_the_dual_covers_every_beam_on_a_fine_grid(least, count, power_steps, mo
             assert bound == pytest.approx(best, rel=5e-3)
 
 
+@given(seeds)
+def test_any_guess_at_the_dual_is_repaired_into_a_tangent(seed):
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    sinr = 1 + 0.1 * rng.random((2, problem.scene.band.subcarriers))
+    cuts = sensing_cuts(problem.gim, sinr, problem.layout(random_design(problem)))
+    slopes, offset = cuts.repair(rng.standard_normal(cuts.sums(sinr).shape), rng.normal())
+    assert cuts.value(sinr) - 1e-12 <= np.vdot(slopes, sinr) + offset <= 1.1 * cuts.value(sinr)
+
+
+def test_the_envelope_is_lower_than_the_triangle_inequality_alone_makes_it():
+    channel = Location(3, 45).response(Band(100e9, 30e9, 32), 32)
+    gains = abs(channel @ channel[16].conj()) ** 2 / 32
+    envelope = Envelopes(channel).gain(Branch(16, 17, 0.0, 0.2))
+    triangle = 32 * np.cos(np.maximum(np.arccos(np.sqrt(gains / 32).clip(0, 1)) - 0.2, 0)) ** 2
+    assert gains.sum() < envelope.sum() < 0.97 * triangle.sum()
+
+
 def test_the_cuts_are_reached():
     gim, sinr = GimShape(4, 2, 4), np.array([[1.0, 1, 3, 3]])
     ring = Layout(gim, np.arange(4)[None], np.array([RING]))
     assert ring.errors(sinr).min() == comm_cuts(gim, sinr).up_to(4).value(sinr) == 4
     # The mean alone would allow 7, but the strong subcarrier can make up for only one weak neighbour.
     assert comm_cuts(gim, 9 * sinr).up_to(8).value(np.array([[2.0, 2, 2, 8]])) == 6
-    assert [least_total(GimShape(*shape))[0] for shape in [(4, 2, 2), (8, 4, 64), (8, 2, 16), (8, 4, 8)]] == [
-        1,
-        4,
-        2.25,
-        1.5,
-    ]
+    totals = {(4, 2, 2): 1, (8, 4, 64): 4, (8, 2, 16): 2.25, (8, 4, 8): 1.5, (8, 2, 4): 1}
+    assert {shape: least_total(GimShape(*shape))[0] for shape in totals} == totals
     assert [greatest_share(GimShape(*shape)) for shape in [(4, 1, 4), (4, 3, 4), (8, 4, 64)]] == pytest.approx(
         [1 / 4, 3 / 4, 35 / 64]
     )

@@ -45,6 +45,8 @@ def certificate_facts(certificate: Certificate) -> dict[str, str]:
     facts = {"upper bound": f"{certificate.upper_bound:.6g} ({certificate.method})"}
     if certificate.gap_percent is not None:
         facts["gap"] = f"{certificate.objective:.6g} is at most {certificate.gap_percent:.2f}% below the optimum"
+    if certificate.ignored:
+        facts["the bound ignores"] = "; ".join(certificate.ignored)
     if certificate.floors_ruled_out:
         facts["floors"] = "ruled out: no design can meet them"
     return facts | {

@@ -7,13 +7,16 @@ import numpy as np
 
 from gimopt.ao.record import Proposal
 from gimopt.blocks.block import Block, Context
+from gimopt.blocks.concave import concave_part
 from gimopt.errors import SolverError, require, require_count, require_positive
+from gimopt.metrics.sensing_distance import SensingDistance
 from gimopt.model.arrays import Array
+from gimopt.model.spots import choose_spots
 from gimopt.problem.design import BEAMS, Design, constant_modulus
-from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 
 MAX_COEFFICIENTS = 20_000_000
+SPOTS = 5  # in each region
 RANK_SHARE = 0.01  # an eigenvalue counts towards the rank above this share of the largest
 
 
@@ -23,6 +26,7 @@ class Sdr(Block):
 
     Interference and clutter enter by successive convex approximation, anchored at the current design. Each
     draw takes `fitting` steps towards the relaxed beam's gains; with 0 it is only projected, as in textbooks.
+    Delays and other variables stay as they are.
     """
 
     name: ClassVar[str] = "sdr"
@@ -45,13 +49,10 @@ class Sdr(Block):
 
     def check(self, problem: Problem) -> None:
         scene = problem.scene
-        require(
-            not any(beyond_p0(problem.goal)),
-            "the sdr back end handles only eta_c and eta_s; use manifold for other terms",
-        )
-        users, targets = len(scene.users), len(scene.targets)
+        concave_part(problem.goal).require_all("sdr", "manifold")
+        users, targets = (len(spots.rows) for spots in choose_spots(problem.front_end.coverage, SPOTS))
         size = scene.band.subcarriers * max(
-            users * (users + targets) * scene.transmit**2, (targets * scene.receive) ** 2
+            len(scene.users) * (users + targets) * scene.transmit**2, (targets * scene.receive) ** 2
         )
         require(
             size <= MAX_COEFFICIENTS,
@@ -61,22 +62,24 @@ class Sdr(Block):
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Proposal[Design]:
         details = {}
-        for part in ("W", "R") if problem.sensing.weight or problem.floors.eta_s else ("W",):
-            if not context.expired:
+        senses = any(aim.kind is SensingDistance for aim in concave_part(problem.goal).aims)
+        for part in BEAMS if senses else ("W",):
+            if not context.expired and part not in context.held:
                 design, details[part] = self._update(problem, design, part, context)
         return Proposal(design, details)
 
     def _update(self, problem: Problem, design: Design, part: str, context: Context) -> tuple[Design, dict[str, Any]]:
         from gimopt.blocks.beamforming.sdr_model import SdrModel
 
-        model = SdrModel(problem, design, part)
+        users, targets = spots = choose_spots(problem.front_end.coverage, SPOTS)
+        model = SdrModel(problem, design, part, spots)
         lifted = model.solve(context.seconds_left(), eps=self.accuracy, max_iters=self.iterations)
         if lifted is None and context.expired:
             return design, {}
         if lifted is None:
             raise SolverError(f"SCS found no point for the {part} block")
-        channels = problem.scene.outbound if part == "W" else problem.scene.inbound
-        draws = [self._draw(matrix, channels, context.rng) for matrix in lifted]
+        channels = np.concatenate([users.outbound, targets.outbound]) if part == "W" else targets.inbound
+        draws = [self._draw(matrix, model.seen_by(k, channels), context.rng) for k, matrix in enumerate(lifted)]
         best = _choose(problem, design, part, draws)
         rounded = problem.evaluate(best).objective
         loss = 1 - rounded / model.value if model.value > 0 else 0.0
@@ -96,7 +99,10 @@ class Sdr(Block):
         beams = constant_modulus(np.column_stack([root[:, -1], root @ gaussians]))
         # A draw has the right gains only on average, and the objective is their worst case. Each step is a
         # projected descent on the squared distance between the draw's amplitudes and the relaxed ones.
-        rows = (channels / np.linalg.norm(channels, axis=(1, 2), keepdims=True)).reshape(-1, len(root))
+        sizes = np.linalg.norm(channels, axis=(1, 2), keepdims=True)
+        if not sizes.all():  # a variable has switched this beam off
+            return beams
+        rows = (channels / sizes).reshape(-1, len(root))
         wanted, back = (
             np.linalg.norm(rows @ root, axis=1, keepdims=True),
             rows.conj().T / np.linalg.norm(rows, 2) ** 2,

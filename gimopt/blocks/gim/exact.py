@@ -10,16 +10,20 @@ import numpy as np
 
 from gimopt.ao.record import Proposal
 from gimopt.blocks.block import Block, Context
+from gimopt.blocks.concave import Aim, concave_part
 from gimopt.blocks.gim.distances import GroupDistances
 from gimopt.blocks.gim.partition import Columns, Partition
 from gimopt.blocks.gim.swap_graph import SwapGraph
 from gimopt.errors import require, require_positive
+from gimopt.metrics.comm_distance import CommDistance
+from gimopt.metrics.sensing_distance import SensingDistance
 from gimopt.model.activation import MAX_LISTED_ENTRIES, MAX_LISTED_SETS, Sets, all_sets
+from gimopt.model.arrays import Array
+from gimopt.model.profiles import PlacedProfiles, Profiles
 from gimopt.problem.design import GIM, Design
-from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 
-MAX_CHOICES = 1_000_000
+MAX_CHOICES, MAX_ECHOES = 1_000_000, 32_000_000
 CHUNK_ENTRIES = 2**22
 PROVED_GAP = 1e-6
 
@@ -45,10 +49,7 @@ class Exact(Block):
 
     def check(self, problem: Problem) -> None:
         gim, subcarriers = problem.gim, problem.scene.band.subcarriers
-        require(
-            not any(beyond_p0(problem.goal)),
-            "the exact back end handles only eta_c and eta_s; use swap_graph for other terms",
-        )
+        concave_part(problem.goal).require_all("exact", "swap_graph")
         listed = all_sets(gim)
         require(
             listed,
@@ -56,10 +57,17 @@ class Exact(Block):
             f"{MAX_LISTED_SETS:,} sets and {MAX_LISTED_ENTRIES:,} entries; use swap_graph",
         )
         assert listed is not None
+        choices = math.comb(subcarriers, gim.group_size) * len(listed.tables)
         require(
-            math.comb(subcarriers, gim.group_size) * len(listed.tables) <= MAX_CHOICES,
+            choices <= MAX_CHOICES,
             f"the exact back end would need C({subcarriers}, {gim.group_size}) groups x {len(listed.tables)} sets, "
             f"above its limit of {MAX_CHOICES:,} choices; use fewer subcarriers, or swap_graph",
+        )
+        places = len(problem.front_end.coverage.reported.targets)
+        require(
+            choices * places <= MAX_ECHOES,
+            f"the exact back end would need {choices:,} choices x {places:,} places of targets, above its limit of "
+            f"{MAX_ECHOES:,} echoes; use fewer subcarriers, narrower regions, or swap_graph",
         )
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Proposal[Design]:
@@ -67,16 +75,18 @@ class Exact(Block):
         assert listed is not None
         deadline = time.monotonic() + self.seconds
         best = _better(problem, design, SwapGraph(rounds=20).propose(problem, design, context))
-        program = Partition(problem, _columns(GroupDistances(problem, problem.profiles(design)), listed))
-        known = problem.evaluate(best)
+        profiles, aims = problem.profiles(design), concave_part(problem.goal).aims
+        program, known = _program(problem, profiles, aims, listed), problem.evaluate(best)
+        rates = [aim for aim in aims if aim.kind not in (CommDistance, SensingDistance)]  # no GIM changes them
+        constant = sum(aim.weight * aim.measure.value(profiles, problem.layout(design)) for aim in rates)
         chosen, bound = program.solve(
-            -math.inf if known.shortfall else known.objective,
+            -math.inf if known.shortfall else known.objective - constant,
             lambda: min(deadline - time.monotonic(), context.seconds_left()),
         )
         if chosen is not None:
             best = _better(problem, best, design.with_gim(chosen.members, listed.tables[chosen.sets]))
         found = problem.evaluate(best)
-        bound = max(bound, found.objective)
+        bound = max(bound + constant, found.objective)
         gap = 1 - found.objective / bound if bound else 0.0
         return Proposal(best, {"upper_bound": bound, "gap": gap, "optimal": gap <= PROVED_GAP and not found.shortfall})
 
@@ -85,16 +95,35 @@ def _better(problem: Problem, *designs: Design) -> Design:
     return max(designs, key=lambda design: problem.evaluate(design).rank)
 
 
-def _columns(distances: GroupDistances, listed: Sets) -> Columns:
-    """Every group under every set, less the sets that another beats or equals in all respects."""
-    shape, subcarriers = distances.shape, distances.comm.shape[1]
+def _program(problem: Problem, profiles: PlacedProfiles, aims: list[Aim], listed: Sets) -> Partition:
+    def demands(kind: type, unit: float, links: Array) -> tuple[float, Array]:
+        """The weight of one ratio, and its floor at each place, if `unit` is its reference distance."""
+        weight, floors = 0.0, np.zeros(len(links))
+        for aim in (aim for aim in aims if aim.kind is kind):
+            weight += aim.weight * (unit / aim.unit)
+            floors[aim.rows(links)] = np.maximum(floors[aim.rows(links)], aim.floor * (aim.unit / unit))
+        return weight, floors
+
+    comm, comm_floors = demands(CommDistance, problem.comm.unit, profiles.places.users)
+    sensing, sensing_floors = demands(SensingDistance, problem.sensing.unit, profiles.places.targets)
+    floored = comm_floors > 0
+    margins = Profiles(profiles.comm[floored] / comm_floors[floored, None], profiles.sensing)
+    columns = _columns(GroupDistances(problem, profiles), GroupDistances(problem, margins), listed)
+    return Partition(problem.scene.band.subcarriers, columns, comm, sensing, sensing_floors)
+
+
+def _columns(distances: GroupDistances, margins: GroupDistances, listed: Sets) -> Columns:
+    """Every group under every set, less those whose `margins` miss 1, and the sets that another beats or equals."""
+    shape, (users, subcarriers) = distances.shape, distances.comm.shape
     groups = np.array(list(itertools.combinations(range(subcarriers), shape.group_size)))
-    width = len(listed.tables) * max(shape.group_size**2, shape.patterns * len(distances.sensing))
-    parts = []
+    sets_count = len(listed.tables)
+    width = max(max(sets_count, users) * shape.group_size**2, sets_count * shape.patterns * len(distances.sensing))
+    parts = [Columns(groups[:0], np.zeros(0, int), np.zeros(0), distances.sensing.T[:0])]
     for members in np.array_split(groups, min(len(groups), 1 + len(groups) * width // CHUNK_ENTRIES)):
         nearest, echoes = distances.nearest(members, listed), distances.weakest_echo(members, listed)
         merits = np.concatenate([nearest[..., None], echoes], axis=2)
-        rows, undecided = np.arange(len(members)), np.ones(nearest.shape, bool)
+        undecided = margins.nearest(members, listed) >= 1 if len(margins.comm) else np.ones(nearest.shape, bool)
+        rows = np.flatnonzero(undecided.any(axis=1))
         while len(rows):
             # The set with the greatest total is beaten by none that is left.
             sets = np.where(undecided[rows], merits[rows].sum(axis=2), -1).argmax(axis=1)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gimopt.model.arrays import Array
-from gimopt.problem.problem import Problem
 
 TOLERANCE = 1e-7
 # HiGHS's tolerances are absolute. So a known limit on `eta_s` counts as `SPAN` in each program, whose answer is
@@ -21,7 +20,7 @@ class Columns(NamedTuple):
     members: Array  # (C, G)
     sets: Array  # (C,): an index into the list of all sets
     nearest: Array  # (C,): the group's eta_c
-    echoes: Array  # (C, K_s): its share of each target's eta_s
+    echoes: Array  # (C, K_s): its share of each target's eta_s; a region's places count as targets
 
     def where(self, keep: Array) -> "Columns":
         """Some of the columns."""
@@ -36,9 +35,10 @@ class Partition:
     and then drops those too weak to be part of anything better. When no partition is left, the best is proved.
     """
 
-    def __init__(self, problem: Problem, columns: Columns) -> None:
-        self.problem, self.columns = problem, columns.where(columns.nearest >= problem.floors.eta_c)
-        self.comm, self.sensing, self.floor = problem.comm.weight, problem.sensing.weight, problem.floors.eta_s
+    def __init__(self, subcarriers: int, columns: Columns, comm: float, sensing: float, floors: Array) -> None:
+        """`comm` and `sensing` weigh the two ratios, and `floors` (K_s,) are on each target's `eta_s`."""
+        self.subcarriers, self.columns, self.floors = subcarriers, columns, floors
+        self.comm, self.sensing = comm, sensing
 
     def solve(self, known: float, seconds_left: Callable[[], float]) -> tuple[Columns | None, float]:
         """The best partition found above the objective `known`, if any, and a bound on all partitions."""
@@ -48,54 +48,58 @@ class Partition:
             useful = ceilings > known * (1 + TOLERANCE)
             # The linear relaxation is cheap, so it runs for as long as it lets columns go.
             relaxed, columns = relaxed or not useful.all(), columns.where(useful)
-            if len(np.unique(columns.members)) < self.problem.scene.band.subcarriers:
+            if len(np.unique(columns.members)) < self.subcarriers:
                 return best, known
             if seconds_left() <= 0:
                 return best, float(ceilings.max())
-            limit = most_echo if self.sensing else self.floor
+            limit = most_echo
             chosen, echo = self._maximise_echo(columns, limit, relaxed, seconds_left())
-            if echo < self.floor:
+            if echo == -math.inf:
                 return best, known
             most_echo = min(most_echo, echo)
-            if echo < ZOOM * limit and self.sensing * echo > RESOLUTION * known:
+            if 0 < echo < ZOOM * limit and self.sensing * echo > RESOLUTION * known:
                 continue
             if chosen is None and not relaxed:
                 return best, float(ceilings.max())
             relaxed = False
             if chosen is not None:
-                eta_c, eta_s = chosen.nearest.min(), min(chosen.echoes.sum(axis=0), default=0.0)
-                if (value := float(self.comm * eta_c + self.sensing * eta_s)) > known and eta_s >= self.floor:
+                eta_c, echoes = chosen.nearest.min(), chosen.echoes.sum(axis=0)
+                value = float(self.comm * eta_c + self.sensing * min(echoes, default=0.0))
+                if value > known and (echoes >= self.floors).all():
                     best, known = chosen, value
                 elif self.comm * eta_c + self.sensing * most_echo > known * (1 + TOLERANCE):
                     return best, float(ceilings.max())  # the solver stopped short, so the next step would repeat it
 
     def _most_echo(self) -> float:
         """A first bound on `eta_s`: give each subcarrier a G-th of the best group that holds it."""
-        best = np.zeros((self.problem.scene.band.subcarriers, self.columns.echoes.shape[1]))
+        best = np.zeros((self.subcarriers, self.columns.echoes.shape[1]))
         np.maximum.at(best, self.columns.members, self.columns.echoes[:, None])
-        return float(min(best.sum(axis=0), default=0.0)) / self.problem.gim.group_size
+        return float(min(best.sum(axis=0), default=0.0)) / self.columns.members.shape[1]
 
     def _maximise_echo(
         self, columns: Columns, limit: float, relaxed: bool, seconds: float
     ) -> tuple[Columns | None, float]:
         """A partition, if one was found, and a bound on `eta_s`, which is minus infinity if there is none.
 
-        No echo counts for more than `limit`, so a strong one is cut to it and cannot drown a weak one.
+        An echo is cut to `limit`, or to its floor, beyond which it has no use. So a strong one cannot drown a weak one.
         """
         import cvxpy as cp
         from scipy.sparse import csc_array
 
         from gimopt.blocks import convex
 
-        (count, size), subcarriers = columns.members.shape, self.problem.scene.band.subcarriers
+        (count, size), subcarriers = columns.members.shape, self.subcarriers
         holds = csc_array(
             (np.ones(count * size), columns.members.ravel(), np.arange(count + 1) * size), (subcarriers, count)
         )
         chosen, eta_s = cp.Variable(count, nonneg=relaxed, boolean=not relaxed), cp.Variable()
         constraints, scale = [holds @ chosen == 1], limit / SPAN or 1.0
-        if self.sensing or self.floor:
-            echoes = np.minimum(columns.echoes.T, limit) / scale
-            constraints += [eta_s <= echoes @ chosen, eta_s >= min(self.floor / scale, 2 * SPAN)]
+        if self.sensing:
+            constraints.append(eta_s <= (np.minimum(columns.echoes.T, limit) / scale) @ chosen)
+        if (floored := self.floors > 0).any():
+            constraints.append(
+                SPAN * np.minimum(columns.echoes[:, floored] / self.floors[floored], 1).T @ chosen >= SPAN
+            )
         # Without a weight on sensing any partition will do, and strong groups make for long steps.
         goal = eta_s if self.sensing else columns.nearest @ chosen / (columns.nearest.max() or 1.0)
         model = cp.Problem(cp.Maximize(goal), constraints)

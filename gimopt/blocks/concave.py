@@ -1,0 +1,73 @@
+"""The part of a goal that convex programs can take: raising the metrics that are concave in the SINRs."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from gimopt.errors import require
+from gimopt.metrics.comm_distance import CommDistance
+from gimopt.metrics.measure import Measure
+from gimopt.metrics.rate import Rate, SumRate
+from gimopt.metrics.sensing_distance import SensingDistance
+from gimopt.model.arrays import Array
+from gimopt.problem.goal import Goal
+
+CONCAVE: Collection[type] = (CommDistance, SensingDistance, Rate, SumRate)
+TAKEN = "eta_c, eta_s, rate and sum_rate"
+
+
+class Aim(NamedTuple):
+    """A concave measure that has a `weight` in the objective, or else must reach `floor`."""
+
+    measure: Measure
+    weight: float = 0.0
+    floor: float = 0.0
+
+    @property
+    def kind(self) -> type:
+        """The metric's class."""
+        return type(self.measure.term)
+
+    @property
+    def unit(self) -> float:
+        """The distance, or the rate, that counts as 1."""
+        return getattr(self.measure.term, "unit", 1.0)
+
+    def rows(self, links: Array) -> slice:
+        """The rows that count, of those whose `links` (P,) are these, in rising order."""
+        link = self.measure.link
+        return slice(*np.searchsorted(links, [link.number, link.number + 1])) if link else slice(None)
+
+
+class ConcavePart(NamedTuple):
+    """A goal's `aims`, and the names of the `other_terms` of its objective and of its `other_limits`."""
+
+    aims: list[Aim]
+    other_terms: list[str]
+    other_limits: list[str]
+
+    def require_all(self, back_end: str, other: str) -> None:
+        """Raise an `InputError` that names whatever is not among the aims."""
+        left = ", ".join(self.other_terms + self.other_limits)
+        require(
+            not left, f"the {back_end} back end can raise, and keep floors on, only {TAKEN}, not {left}; use {other}"
+        )
+
+
+def concave_part(goal: Goal) -> ConcavePart:
+    """Sort the goal. A subclass of a concave metric need not be concave, so it does not count."""
+    part = ConcavePart([], [], [])
+    for weight, measure in goal.summands:
+        if type(measure.term) not in CONCAVE:
+            part.other_terms.append(measure.label)
+        elif weight < 0:
+            part.other_terms.append(f"the least {measure.label}")
+        else:
+            part.aims.append(Aim(measure, weight))
+    for limit in goal.inequalities:
+        if type(limit.measure.term) not in CONCAVE or limit.sign < 0:
+            part.other_limits.append(str(limit))
+        elif limit.limit > 0:
+            part.aims.append(Aim(limit.measure, floor=limit.limit))
+    return part

@@ -1,0 +1,237 @@
+"""`bound`, `sdr` and `exact` under delays, regions, other arrays, rates, limits and plug-ins."""
+
+import itertools
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support import QUICK, ROOT, all_patterns, flat_link, partitions, random_design, small_problem
+
+import gimopt
+from gimopt import (
+    AntennaArray,
+    Band,
+    Context,
+    DelayUnits,
+    GimShape,
+    InputError,
+    Limit,
+    Location,
+    Problem,
+    Region,
+    Scene,
+    Target,
+    User,
+)
+from gimopt.blocks.beamforming.sdr import Sdr
+from gimopt.blocks.gim.exact import Exact
+from gimopt.blocks.gim.swap_graph import SwapGraph
+from gimopt.bounds import certificate
+from gimopt.bounds.formulation import Formulation
+from gimopt.bounds.relaxation import Reception
+from gimopt.model.spots import choose_spots
+from gimopt.plugins import registry
+
+
+def scene(transmit=16, receive=8, within=None, subcarriers=8, users=((20, -45), (25, -20))):
+    links = [User(Location(*spot), within=within) for spot in users]
+    targets = [Target(Location(3, 45), within=within), Target(Location(4, 10), gain_db=3)]
+    return Scene(Band(100e9, 30e9, subcarriers), transmit, receive, links, targets)
+
+
+def delayed(antennas, units):
+    return AntennaArray(antennas, delays=DelayUnits(units, 2e-10))
+
+
+def physical(array):
+    users = [User(gimopt.Paths([1, 0.6j], [0, 4e-11], [40, -10], [20, 5]).channel(Band(100e9, 30e9, 8), array))]
+    return Scene(Band(100e9, 30e9, 8), array, array, users, [Target(Location(2, azimuth=-30, elevation=-25))])
+
+
+GIM = GimShape(4, 2, 4)
+KINDS = {
+    "delays": lambda: Problem(scene(delayed(16, 2), delayed(8, 4)), GIM),
+    "transmit delays": lambda: Problem(scene(delayed(16, 4), 16), GIM).with_weight(0.1),
+    "regions": lambda: Problem(scene(within=Region(0.5, 3)), GIM),
+    "both": lambda: Problem(scene(delayed(16, 2), within=Region(angle=2)), GIM).with_weight(1).with_floors(0, 0.05),
+    "planar": lambda: Problem(physical(AntennaArray(rows=3, columns=4)), GIM),
+    "positions": lambda: Problem(
+        physical(AntennaArray(positions=np.random.default_rng(0).normal(0, 4e-3, (6, 3)))), GIM
+    ),
+    "rate": lambda: Problem(scene(), GIM, maximize="rate", constraints=[Limit("eta_s", 0.2, link="target 1")]),
+    "sum_rate": lambda: Problem(
+        scene(within=Region(angle=1)), GIM, maximize="sum_rate", constraints=[Limit("eta_c", 0.1, link=1)]
+    ),
+}
+
+
+def context():
+    return Context(np.random.default_rng(0))
+
+
+@cache
+def solved(kind):
+    return gimopt.solve(KINDS[kind](), QUICK, jobs=1)
+
+
+def sampled(problem, seed):
+    design, rng = random_design(problem, seed), np.random.default_rng(seed)
+    delays = {d.name: rng.uniform(0, d.max, d.start(problem.scene).shape) for d in problem.front_end.delays}
+    return design.with_arrays(**delays)
+
+
+@pytest.fixture
+def short_branching(monkeypatch):
+    monkeypatch.setattr(certificate, "BRANCHING_WORK", 300 * certificate.FIXED_WORK)
+    monkeypatch.setattr(certificate, "LEAST_BRANCHING", 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_solved_design_lies_below_the_bound_but_not_far(kind, short_branching):
+    problem, result = solved(kind).problem, solved(kind)
+    found = gimopt.bound(problem, result.design)
+    assert not result.shortfall
+    assert not found.floors_ruled_out
+    assert result.objective <= min(found.upper_bound, *found.blocks.values()) * (1 + 1e-12)
+    assert found.gap_percent < 45
+    assert found.upper_bound < 0.95 * Formulation(problem).overall().ceiling
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_aim_of_a_sampled_design_lies_below_its_relaxed_value(kind):
+    problem = KINDS[kind]()
+    formulation = Formulation(problem)
+    for design in (sampled(problem, seed) for seed in range(5)):
+        profiles, layout = problem.profiles(design), problem.layout(design)
+        relaxations = [(formulation.precoder(design, keep), design.W) for keep in (False, True)]
+        for relaxation, beams in relaxations:
+            factors = np.sqrt(len(beams)) * beams.T.reshape(relaxation.beams, relaxation.units, -1, 1)
+            for aim, side in zip(formulation.terms, relaxation.sides, strict=True):
+                relaxed = side.cuts.value(Reception(side, factors).sinr) / side.unit
+                assert aim.measure.value(profiles, layout) <= relaxed
+
+
+def test_the_spots_are_rows_of_the_profiles():
+    problem = KINDS["regions"]()
+    design, (users, targets) = random_design(problem), choose_spots(problem.front_end.coverage)
+    sinr = problem.responses(design, problem.front_end.coverage.reported)
+    assert np.allclose(users.outbound @ design.W, sinr.sent[:, users.rows].transpose(1, 2, 0))
+    assert np.allclose((abs(targets.outbound @ design.W) ** 2).sum(axis=2), sinr.illumination[targets.rows])
+    assert np.allclose(targets.inbound @ design.R, sinr.heard[:, targets.rows].transpose(1, 2, 0))
+    assert np.bincount(targets.links)[0] > 3 > np.bincount(targets.links)[1]
+
+
+def test_the_bound_rises_with_delay_units_to_full_gain_and_falls_with_a_region():
+    def upper(array, within=None):
+        lone = scene(array, 1, within, 16, [(1e4, 50)])
+        problem = Problem(replace(lone, targets=[]), GimShape(1, 1, 1), maximize="eta_c")
+        return gimopt.bound(problem, tight=False).upper_bound, problem
+
+    (none, _), (one, _), (four, problem), (each, _) = map(upper, [32, *(delayed(32, d) for d in (1, 4, 32))])
+    assert none == one < 0.5 < four < 0.9
+    assert each == pytest.approx(1, abs=1e-4)
+    assert 0.98 * four < gimopt.solve(problem, QUICK, jobs=1).objective <= four
+    assert upper(32, Region(angle=4))[0] < 0.75 * none
+
+
+def test_receive_delays_are_not_held_to_the_envelope_of_phase_shifters(short_branching):
+    lone = scene(1, delayed(32, 32), users=[(20, 0)])
+    problem = Problem(replace(lone, targets=[Target(Location(1e4, 50))]), GIM).with_weight(0)
+    design = random_design(problem).with_arrays(R=np.full((32, 1), 32**-0.5))
+    best = gimopt.solve(problem, QUICK, jobs=1)
+    found = gimopt.bound(problem, design.with_gim(best.design.groups, best.design.patterns))
+    assert 0.95 < best.objective <= min(found.upper_bound, found.blocks["combiner"])
+
+
+def test_a_floor_on_one_link_binds_that_link_alone():
+    base = small_problem(weight=0)
+    base = replace(
+        base, scene=replace(base.scene, users=[base.scene.users[0], replace(base.scene.users[1], gain_db=10)])
+    )
+    weak, strong = (gimopt.bound(base.with_limits(Limit("eta_c", 2, link=k)), tight=False) for k in range(2))
+    assert (weak.floors_ruled_out, strong.floors_ruled_out) == (True, False)
+    solved = gimopt.solve(base.with_limits(Limit("eta_c", 2, link=1)), QUICK, jobs=1)
+    assert solved.objective <= strong.upper_bound < 0.99 * gimopt.bound(base, tight=False).upper_bound
+
+
+def test_the_bound_says_what_it_ignored(cli, problem_file):
+    sets = ["objective.at_most.range_sidelobe_db=-13", "objective.at_least.rate=0.1", "arrays.phase_bits=3"]
+    sets += ["arrays.transmit={antennas: 8, delays: {units: 2, max: 50 ps}}"]
+    command = ["bound", problem_file, "--quick", *itertools.chain(*(("--set", each) for each in sets))]
+    ignored = ["range_sidelobe_db <= -13 dB", "phase_bits", "the range of W_delays"]
+    assert json.loads(cli(*command, "--json")[1])["ignored"] == ignored
+    assert "; ".join(ignored) in cli(*command)[1]
+
+
+def with_stream_power(problem):
+    gimopt.load_plugin(ROOT / "solvers" / "stream_power.py")
+    return replace(problem, variables=[registry.TABLES["variable"]["stream_power"]()])
+
+
+def test_a_plug_ins_variable_is_refused_and_rules_nothing_out():
+    problem = small_problem().with_limits(Limit("eta_c", 1.2, link=1))
+    assert certificate.floors_ruled_out(problem)
+    problem = with_stream_power(problem)  # which can double that user's power
+    assert not certificate.floors_ruled_out(problem)
+    with pytest.raises(InputError, match="remove stream_power"):
+        gimopt.bound(problem)
+
+
+@pytest.mark.parametrize("check", [gimopt.bound, Sdr().check, Exact().check])
+def test_what_is_not_concave_is_refused_by_name(check):
+    for objective, words in (({"minimize": "ber"}, "not ber"), ({"minimize": "eta_s"}, "not the least eta_s")):
+        with pytest.raises(InputError, match=words):
+            check(small_problem().with_objective(**objective))
+    if check is not gimopt.bound:
+        with pytest.raises(InputError, match=r"not eta_c of user 1 <= 0\.5"):
+            check(small_problem().with_limits(Limit("eta_c", at_most=0.5, link=1)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_equals_brute_force_under_regions_delays_rates_and_floors_on_links(seed, monkeypatch):
+    monkeypatch.setattr(SwapGraph, "propose", lambda self, problem, design, context: design)
+    gim = GimShape(3, 1, 2)
+    terms = [*gimopt.weighted_sum(0.3), registry.TABLES["term"]["rate"](0.01)]
+    free = Problem(scene(delayed(8, 2), 4, Region(angle=1), 6), gim, terms=terms)
+    design, sets = sampled(free, seed), list(itertools.combinations(all_patterns(gim), 2))
+    every = [design.with_gim(g, p) for g in partitions(list(range(6)), 3) for p in itertools.product(sets, repeat=2)]
+    values, links = [free.evaluate(d).objective for d in every], [free.link_metrics(d) for d in every]
+    binding = 0
+    for link, name in enumerate(["eta_c", "eta_c", "eta_s", "eta_s"]):
+        floor = 0.999 * max(each[link][name] for each in links)
+        best = max(value for value, each in zip(values, links, strict=True) if each[link][name] >= floor)
+        problem = free.with_limits(Limit(name, floor, link=link))
+        proposal = Exact().propose(problem, design, context())
+        assert proposal.details["optimal"]
+        assert [problem.evaluate(proposal.state).objective, proposal.details["upper_bound"]] == pytest.approx(
+            [best] * 2
+        )
+        binding += best < max(values)
+    assert binding
+    assert not Exact().propose(free.with_floors(5), design, context()).details["optimal"]
+
+
+@pytest.mark.parametrize("kind", ["delays", "regions", "rate", "sum_rate"])
+def test_sdr_mends_a_disturbed_design_and_keeps_its_delays(kind):
+    problem, best = solved(kind).problem, solved(kind).design
+    turns = np.exp(0.7j * np.random.default_rng(0).standard_normal(best.phasors.shape))
+    noisy = best.with_phasors(best.phasors * turns)
+    proposal = Sdr(samples=5, fitting=50, iterations=150).propose(problem, noisy, context())
+    found, wanted = problem.evaluate(proposal.state), solved(kind).objective
+    assert problem.evaluate(noisy).objective < 0.85 * wanted < found.objective
+    assert found.shortfall < 0.03
+    assert proposal.details["W"]["relaxation"] == pytest.approx(wanted, rel=0.25)
+    assert all(np.array_equal(proposal.state[name], best[name]) for name in best.extras)
+
+
+def test_sdr_sees_a_plug_ins_variable():
+    base = flat_link(GIM, antennas=4)
+    users = [base.scene.users[0], User(Location(1e6, 0))]  # whose beams are orthogonal
+    problem = with_stream_power(replace(base, scene=replace(base.scene, users=users)))
+    design = random_design(problem).with_arrays(stream_power=[0.8, 0.2])
+    for _ in range(3):
+        proposal = Sdr(samples=5).propose(problem, design, context())
+        design = proposal.state
+    assert [proposal.details["W"][key] for key in ("relaxation", "rounded")] == pytest.approx([0.4, 0.4], abs=0.02)
