@@ -19,6 +19,7 @@ import gimopt
 from gimopt import InputError
 from gimopt.files.settings.study_file import read_study
 from gimopt.files.storage.sweep_folder import claimed
+from gimopt.files.storage.tables import as_latex
 from gimopt.report.names import readable
 from gimopt.study import runs, sweeping
 from gimopt.study.grid import plan
@@ -98,6 +99,10 @@ def test_intervals_count_draws_and_not_the_seeds_within_them():
     assert [(row["rate"], row["cdf"]) for row in distribution(sweep)[:3]] == [(2, 1 / 3), (5, 2 / 3), (9, 1)]
     rate = summary(Sweep(rows, [], "ber", 0))[0]
     assert first["low"] < 0 < rate["low"] == approx(rate["mean"] ** 2 / rate["high"])
+    (ratio,) = differences(Sweep(rows, [], "ber", 0))
+    truth = stats.ttest_1samp(np.log([3 / 2, 7 / 5, 12 / 9]), 0).confidence_interval()
+    assert (ratio["ratio"], ratio["ratio_low"], ratio["ratio_high"]) == approx((2.8 ** (1 / 3), *np.exp(truth)))
+    assert r"$-$1.5 & $2.5\times10^{-7}$ & a-1e-05" in as_latex([{"a": -1.5, "b": 2.5e-7, "c": "a-1e-05"}])
 
 
 @pytest.mark.parametrize(

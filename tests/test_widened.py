@@ -74,7 +74,7 @@ def test_a_sweep_reports_every_metric_against_the_number_of_delay_units(cli, tmp
         assert (line["arrays.transmit.delays.units"], line["mean"]) == (units, row["range_error"])
         assert result.design["stream_power"][0] > 0.5
     without = ("--set", "targets=[]", "--set", "objective.at_least=null", "--metric", "range_error")
-    assert "no setting reports the metric" in cli("sweep", "wide.yaml", *options, *without)[2]
+    assert "2 of 2 settings do not report the metric" in cli("sweep", "wide.yaml", *options, *without)[2]
 
 
 def test_a_comparison_over_draws_says_which_schemes_keep_the_limits(cli, tmp_path, brief_comparison):

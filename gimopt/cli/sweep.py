@@ -63,6 +63,8 @@ def command(
                 ui.table(for_print(sweep, rows))
                 ui.say()
         ui.say(f"{len(sweep.rows)} runs, {sweep.reused} of them reused, are in {out / 'results.csv'}")
+        if missed := sum(row["status"] == "floor_missed" for row in sweep.rows):
+            ui.tell("warning", f"{missed} runs miss a limit, and are left out of the statistics")
         if failed := [row for row in sweep.rows if row["status"] == "failed"]:
             ui.tell("error", f"{len(failed)} runs failed; the first: {failed[0]['reason']}")
             ui.status = FAILED

@@ -6,7 +6,6 @@ from typing import Any
 
 from gimopt.files.settings.quantities import split_list
 from gimopt.files.storage.tables import Rows, cell
-from gimopt.plugins.registry import table
 from gimopt.study.summary import grouped, split_keys
 from gimopt.study.sweeping import Sweep
 
@@ -38,11 +37,6 @@ KEYS = {
     "objective.weight": r"$\lambda$",
 }
 IN_HERTZ = ("band.bandwidth", "band.carrier")
-
-
-def is_logarithmic(metric: str) -> bool:
-    """Whether the metric spans decades."""
-    return bool(getattr(table("term").get(metric), "logarithmic", False))
 
 
 def readable(sweep: Sweep, rows: Rows) -> Rows:

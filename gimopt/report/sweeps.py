@@ -12,9 +12,19 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from gimopt.files.storage.tables import Rows, cell
 from gimopt.report.chart import COLOURS, COLUMN, PAGE, Chart, canvas, house_style, literal, pen
-from gimopt.report.names import IN_HERTZ, KEYS, METRICS, for_print, is_logarithmic, readable
+from gimopt.report.names import IN_HERTZ, KEYS, METRICS, for_print, readable
 from gimopt.report.page import Section, write_page
-from gimopt.study.summary import differences, distribution, grouped, is_numeric, split_keys, summary, varies
+from gimopt.study.summary import (
+    RATIO,
+    differences,
+    distribution,
+    grouped,
+    is_logarithmic,
+    is_numeric,
+    split_keys,
+    summary,
+    varies,
+)
 from gimopt.study.sweeping import Sweep
 
 MAX_LINES, MAX_BARS, MAX_PANELS, MAX_LISTED = 10, 60, 8, 200
@@ -27,7 +37,7 @@ def draw_sweep(out: Path, sweep: Sweep) -> None:
     keys = [key for keys in split_keys(sweep) for key in keys]
     keys = [key for key in keys if varies(means, key)] or keys[-1:]
     title = METRICS.get(sweep.metric) or literal(sweep.metric)
-    logarithmic = is_logarithmic(sweep.metric) and all(row[sweep.metric] > 0 for row in spread)
+    logarithmic = is_logarithmic(sweep.metric)
     with house_style():
         if sweep.draws > 1:
             figure = _estimates(readable(sweep, means), keys, ("mean", "low", "high"), title, logarithmic)
@@ -39,34 +49,42 @@ def draw_sweep(out: Path, sweep: Sweep) -> None:
             charts = [Chart("summary", "Medians and ranges over seeds.", figure, means)]
         sections = [Section(f"{sweep.metric}, over {over}", rows=for_print(sweep, means[:MAX_LISTED]), charts=charts)]
         if gaps:
-            named = readable(sweep, gaps)
-            chart = Chart(
-                "differences",
-                f"Mean paired differences over {over}, with 95% intervals.",
-                _gaps(sweep, named, title),
-                gaps,
-            )
+            ratios = all(row.get("ratio") for row in gaps)
+            what = "Geometric means of paired ratios" if ratios else "Mean paired differences"
+            figure = _gaps(sweep, readable(sweep, gaps), title, ratios)
+            chart = Chart("differences", f"{what} over {over}, with 95% intervals.", figure, gaps)
             sections.append(Section("Paired differences", rows=for_print(sweep, gaps[:MAX_LISTED]), charts=[chart]))
         reasons = grouped([row for row in sweep.rows if row["status"] != "ok"], ["status"])
         notes = [f"{len(rows)} runs are {status} and left out; see results.csv." for (status,), rows in reasons.items()]
         write_page(out, "gimopt sweep", sections, "", notes)
 
 
-def _gaps(sweep: Sweep, rows: Rows, title: str) -> Figure:
+def _gaps(sweep: Sweep, rows: Rows, title: str, ratios: bool) -> Figure:
     keys = [key for key in (*split_keys(sweep)[0], "solver") if varies(sweep.rows, key) or varies(rows, key)]
     keys = keys or ["solver"]
     along = [key for key in keys[::-1] if key == _abscissa(rows, keys)]
     rest = [key for key in keys if key not in along]
-    pairs = [dict(row) | {"pair": f"{_series(row, rest)} less {_value('', row['minus'])}".strip()} for row in rows]
-    figure = _estimates(pairs, [*along, "pair"], ("mean", "low", "high"), f"Difference in\n{title}", False)
+    # `minus` is a value of the one key that has it, or else a solver's name.
+    owners = {row[key]: key for key in keys for row in sweep.rows if key not in along or len(keys) == 1}
+    word, heading, columns = (
+        ("over", "Ratio of", RATIO) if ratios else ("less", "Difference in", ("mean", "low", "high"))
+    )
+
+    def pair(row: Any) -> str:
+        key = owners.get(row["minus"], "solver")
+        return f"{_series(row, rest)} {word} {_series({key: row['minus']}, [key])}".strip()
+
+    named = [dict(row) | {"pair": pair(row)} for row in rows]
+    figure = _estimates(named, [*along, "pair"], columns, f"{heading}\n{title}", ratios)
     axes = figure.axes[0]
-    (axes.axhline if axes.get_ylabel() else axes.axvline)(0, color="0.4", linewidth=0.6)
+    (axes.axhline if axes.get_ylabel() else axes.axvline)(int(ratios), color="0.4", linewidth=0.6)
     return figure
 
 
 def _estimates(table: Rows, keys: list[str], columns: Sequence[str], title: str, logarithmic: bool) -> Figure:
     """A middle value with its two ends: as lines against the first key that is a number, or else one bar each."""
-    rows, scale = [row for row in table if row[columns[0]] is not None], "log" if logarithmic else "linear"
+    rows = [row for row in table if row[columns[0]] is not None]
+    scale = _scale([row[key] for row in rows for key in columns], logarithmic)
     x = _abscissa(rows, keys)
     rest = [key for key in keys if key != x]
     if x and len(lines := grouped(rows, rest)) <= MAX_LINES:
@@ -76,6 +94,8 @@ def _estimates(table: Rows, keys: list[str], columns: Sequence[str], title: str,
             at, middle, low, high = np.array(sorted([row[key] for key in (x, *columns)] for row in line), float).T
             axes.plot(at, middle, label=literal(_series(line[0], rest), f"setting {n + 1}", 50), **pen(n))
             axes.fill_between(at, low, high, color=pen(n)["color"], alpha=0.15, linewidth=0)
+            if len(line) == 1:
+                axes.vlines(at, low, high, color=pen(n)["color"], linewidth=0.6)
         _mark_abscissa(axes, x, sorted({row[x] for row in rows}))
         if rest:
             _legend(figure, axes)
@@ -90,7 +110,7 @@ def _estimates(table: Rows, keys: list[str], columns: Sequence[str], title: str,
     axes.plot(middle, y, "o", color="black", markerfacecolor="white")
     axes.set_yticks(y, [literal(_series(row, keys), f"setting {n + 1}", 36) for n, row in enumerate(rows)])
     axes.set_ylim(max(len(rows), 1) - 0.5, -0.5)
-    if not logarithmic:
+    if scale == "linear":
         axes.locator_params(axis="x", nbins=4)
     return figure
 
@@ -111,7 +131,7 @@ def _distributions(rows: Rows, keys: list[str], metric: str, title: str, logarit
             label = literal(_series(example[0], rest), f"setting {n + 1}", 50)
             look = pen(n, markevery=(1, max(len(values) // 6, 1)) if len(values) > 1 else None)
             axes.step(values[:1] + values, [0] * bool(values) + shares, where="post", label=label, **look)
-        axes.set(xlabel=title, xscale="log" if logarithmic else "linear", ylim=(0, 1.02))
+        axes.set(xlabel=title, xscale=_scale([row[metric] for row in rows], logarithmic), ylim=(0, 1.02))
         axes.set_title(f"{KEYS.get(x) or literal(x)} = {_value(x, panel[0][x])}" if x else "")
         axes.tick_params(labelbottom=True)
     for axes in grid[::across]:
@@ -120,6 +140,12 @@ def _distributions(rows: Rows, keys: list[str], metric: str, title: str, logarit
         axes.remove()
     _legend(figure, grid[0])
     return figure
+
+
+def _scale(values: list[float | None], logarithmic: bool) -> str:
+    """Within one decade a linear axis reads better."""
+    known = [value for value in values if value is not None]
+    return "log" if logarithmic and known and max(known) > 10 * min(known) > 0 else "linear"
 
 
 def _abscissa(rows: Rows, keys: list[str]) -> str | None:
@@ -145,10 +171,10 @@ def _series(row: Any, keys: Sequence[str]) -> str:
     """A setting in words. A label or a name speaks for itself, but a number needs its key."""
 
     def words(key: str) -> str:
-        name = "" if "$" in KEYS.get(key, "$") else KEYS[key].lower()
-        return (
-            cell(row[key]) if isinstance(row[key], str) else f"{name or key.rpartition('.')[2]} {_value(key, row[key])}"
-        )
+        name = key.rpartition(".")[2] if "$" in KEYS.get(key, "$") else KEYS[key].lower()
+        if isinstance(row[key], str):
+            return f"no {name}" if row[key] == "null" else cell(row[key])
+        return f"{name} {_value(key, row[key])}"
 
     return ", ".join(map(words, keys))
 

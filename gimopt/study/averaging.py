@@ -135,8 +135,8 @@ def _mean_rate(tallies: Array) -> Rate:
     if not errors.any():
         limit = float(limits.mean()) / len(limits)  # that of all the bits together
         return Rate(limit, *counts, 0.0, limit, True)
-    mean, low, high = mean_interval(errors / bits, rate=True)
-    return Rate(mean, *counts, low or 0.0, high or 1.0, False)
+    mean, low, high = mean_interval(errors / bits, logarithmic=True)
+    return Rate(mean, *counts, low or 0.0, min(high or 1.0, 1.0), False)
 
 
 def _detections(grid: list[float], budget: SensingBudget, file: Path, rng: np.random.Generator) -> Array:

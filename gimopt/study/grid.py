@@ -52,7 +52,7 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
     cells = [dict(zip(study.vary, values, strict=True)) for values in itertools.product(*study.vary.values())]
     combinations = list(itertools.product(cells, enumerate(study.solvers or [None], 1)))
     in_units: dict[tuple[str, str], Any] = {}
-    settings, random, measured = [], False, study.metric in COLUMNS
+    settings, random, reported = [], False, {}
     for done, (cell, (number, solver)) in enumerate(combinations):
         varied = [(key, value.node) for key, value in cell.items()]
         setting = Setting(file, [*study.overrides, *([("solver", solver)] if solver else []), *varied], {})
@@ -69,22 +69,29 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
                 in_units |= dict(_in_units(described, cell))
                 name = f"custom {number}" if problem.solver.name == "custom" else problem.solver.name
                 random |= bool(problem.scene.drawn)
-                measured = measured or study.metric in problem.reporter.terms
+                if done not in reported:
+                    reported[done] = study.metric in COLUMNS or study.metric in problem.reporter.terms
             settings.append((setting, cell, name))
         except InputError as error:
             where = ", ".join(f"{key}={value.label or _text(value.node)}" for key, value in cell.items())
             findings.include(error, f" (with {where})" if where else "")
     _name(settings, in_units, findings)
     findings.raise_any()
-    require(
-        measured or not any(job.key for job in jobs),
-        f"no setting reports the metric '{study.metric}': it does not apply, or it is a plug-in's or a costly one, "
-        f"which is reported only on request; for that, add {{term: {study.metric}, weight: 0}} to objective.terms",
-        "metric",
-    )
+    _check_reported(study.metric, list(reported.values()))
     if len(study.draws or ()) > 1 and not random:
         warnings.warn(NOTHING_RANDOM, InputWarning, stacklevel=2)
     return jobs
+
+
+def _check_reported(metric: str, reported: list[bool]) -> None:
+    """Refuse a metric that no setting reports, and warn of one that only some do."""
+    if not all(reported):
+        message = (
+            f"{reported.count(False)} of {len(reported)} settings do not report the metric '{metric}': it does not "
+            f"apply, or is costly or a plug-in's; to get it, add {{term: {metric}, weight: 0}} to objective.terms"
+        )
+        require(any(reported), message, "metric")
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _draws(setting: Setting, study: Study) -> Iterator[tuple[int, Problem | str]]:

@@ -15,10 +15,12 @@ def student(count: int) -> float:
     return float(stdtrit(count - 1, 0.975))
 
 
-def mean_interval(samples: Array | Sequence[float], rate: bool = False) -> tuple[float, float | None, float | None]:
+def mean_interval(
+    samples: Array | Sequence[float], logarithmic: bool = False
+) -> tuple[float, float | None, float | None]:
     """The mean m and the ends `m -+ h` of its t interval, which one sample does not give.
 
-    An error `rate` is positive and skewed, so its interval is that of log m: `m exp(-+ h / m)`, up to 1.
+    Samples that span decades are positive and skewed, so their `logarithmic` interval is log m's: `m exp(-+ h / m)`.
 
     >>> [round(value, 3) for value in mean_interval([1, 2, 3])]
     [2.0, -0.484, 4.484]
@@ -27,8 +29,8 @@ def mean_interval(samples: Array | Sequence[float], rate: bool = False) -> tuple
     if count < 2:
         return mean, None, None
     half = student(count) * float(np.std(samples, ddof=1)) / math.sqrt(count)
-    if rate and mean > 0:
-        return mean, mean * math.exp(-half / mean), min(mean * math.exp(half / mean), max(1.0, *samples))
+    if logarithmic and mean > 0 and min(samples) >= 0:
+        return mean, mean * math.exp(-half / mean), mean * math.exp(half / mean)
     return mean, mean - half, mean + half
 
 

@@ -4,17 +4,20 @@ The independent samples are the draws, each with the mean over its seeds; or the
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gimopt.files.storage.tables import Rows, cell
+from gimopt.metrics.registry import TERMS
+from gimopt.model.arrays import Array
 from gimopt.study.statistics import mean_interval
 from gimopt.study.sweeping import Sweep
 
 MAX_ALL_PAIRS = 4
-RATES = ("ber",)
+RATIO = ("ratio", "ratio_low", "ratio_high")
 
 
 def grouped(rows: Iterable[Any], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Any]]:
@@ -42,12 +45,17 @@ def is_numeric(rows: Rows, key: str) -> bool:
     return all(type(row[key]) in (int, float) for row in rows)
 
 
+def is_logarithmic(metric: str) -> bool:
+    """Whether the metric spans decades."""
+    return bool(getattr(TERMS.get(metric), "logarithmic", False))
+
+
 def summary(sweep: Sweep) -> Rows:
     """For each setting, the metric over the runs that are `ok`: its mean with a 95% interval, and its quantiles."""
     table = []
     for setting, rows in _settings(sweep):
         good, samples = _good(sweep, rows), list(_samples(sweep, rows).values())
-        mean = mean_interval(samples, rate=sweep.metric in RATES) if good else [None] * 3
+        mean = mean_interval(samples, is_logarithmic(sweep.metric)) if good else [None] * 3
         quantiles = np.quantile(samples, [0.5, 0.25, 0.75, 0, 1]).tolist() if good else [None] * 5
         table.append(
             {
@@ -76,6 +84,7 @@ def differences(sweep: Sweep) -> Rows:
 
     The two differ in their solver or, over draws, in one varied key; `minus` names the other's. A key that is a
     number counts only if nothing else varies. Up to four are compared in all pairs, and more each with the first.
+    A metric that spans decades also gets the geometric mean of the pairs' `ratio`, with its interval.
     """
     (of_problem, of_solver), table = split_keys(sweep), []
     keys = [key for key in of_problem if sweep.draws > 1 and varies(sweep.rows, key)]
@@ -88,19 +97,25 @@ def differences(sweep: Sweep) -> Rows:
             for (base, less), (other, more) in itertools.islice(
                 pairs, None if len(sides) <= MAX_ALL_PAIRS else len(sides) - 1
             ):
-                if gaps := [more[sample] - less[sample] for sample in less if sample in more]:
+                if paired := [(more[sample], less[sample]) for sample in less if sample in more]:
                     setting = {key: other[key] for key in of_problem} | {"solver": _label(other, of_solver)}
                     minus = _label(base, contrast) if contrast is of_solver else base[contrast[0]]
-                    table.append(setting | {"minus": minus} | _gap_statistics(gaps))
+                    table.append(setting | {"minus": minus} | _contrast(np.array(paired), is_logarithmic(sweep.metric)))
     return table
 
 
-def _gap_statistics(gaps: list[float]) -> dict[str, Any]:
-    return {
+def _contrast(pairs: Array, logarithmic: bool) -> dict[str, Any]:
+    gaps = pairs[:, 0] - pairs[:, 1]
+    row = {
         "median": float(np.median(gaps)),
         **dict(zip(("mean", "low", "high"), mean_interval(gaps), strict=True)),
-        "higher": f"{sum(gap > 0 for gap in gaps)} of {len(gaps)}",
+        "higher": f"{(gaps > 0).sum()} of {len(gaps)}",
     }
+    if not logarithmic:
+        return row
+    logs = mean_interval(np.log(pairs) @ [1, -1]) if (pairs > 0).all() else (None,) * 3
+    ratios = (None if log is None else math.exp(min(log, 700)) for log in logs)
+    return row | dict(zip(RATIO, ratios, strict=True))
 
 
 def _label(row: Any, keys: Sequence[str]) -> str:

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ def as_markdown(rows: Rows) -> str:
 
 def as_latex(rows: Rows) -> str:
     """A `tabular` for the booktabs package."""
-    head, *body = (" & ".join(text.translate(str.maketrans(LATEX)) for text in line) + r" \\" for line in _grid(rows))
+    head, *body = (" & ".join(line) + r" \\" for line in _grid(rows, _typeset))
     align = "".join("l" if any(isinstance(row.get(key), str) for row in rows) else "r" for key in columns(rows))
     lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
     return "\n".join(lines) + "\n"
@@ -65,9 +65,17 @@ def write_table(folder: Path, name: str, rows: Rows, suffixes: Sequence[str] = (
         write_file(folder / f"{name}.{suffix}", {"csv": as_csv, "md": as_markdown, "tex": as_latex}[suffix](rows))
 
 
-def _grid(rows: Rows) -> list[list[str]]:
+def _grid(rows: Rows, show: Callable[[Any], str] = cell) -> list[list[str]]:
     keys = columns(rows)
-    return [list(map(cell, keys)), *([cell(row.get(key)) for key in keys] for row in rows)]
+    return [list(map(show, keys)), *([show(row.get(key)) for key in keys] for row in rows)]
+
+
+def _typeset(value: Any) -> str:
+    text = cell(value)
+    if not isinstance(value, int | float) or text == "-":
+        return text.translate(str.maketrans(LATEX))
+    digits, _, exponent = text.partition("e") if isinstance(value, float) else (text, "", "")
+    return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else text.replace("-", "$-$")
 
 
 def _inert(value: Any) -> Any:
