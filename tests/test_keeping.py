@@ -93,6 +93,12 @@ def test_the_result_is_in_its_folder_before_the_figures_which_cannot_lose_it(
     assert not list(tmp_path.rglob("*draft*"))
 
 
+def test_running_out_of_memory_is_told_in_words(cli, problem_file, monkeypatch):
+    monkeypatch.setattr("gimopt.study.solving.search", lambda *_, **__: np.empty(2**58, np.uint8))
+    status, _, err = cli("solve", problem_file)
+    assert (status, err.startswith("error: the machine ran out of memory (unable to allocate 256. PiB)")) == (1, True)
+
+
 def test_a_record_that_cannot_be_completed_still_keeps_the_design(cli, problem_file, tmp_path, monkeypatch):
     monkeypatch.setattr(results, "describe_result", raising(MemoryError()))
     status, _, err = cli("solve", problem_file, "--out", "out", "--no-figures", *TINY)

@@ -185,8 +185,9 @@ def test_dask_gives_the_local_rows_although_a_worker_is_killed(cli, problem_file
     for folder in ("elsewhere", "bare"):
         (tmp_path / folder).mkdir()
     (tmp_path / "bare" / "gimopt.py").write_text("raise ImportError('the scheduler has no gimopt')")
-    arguments = ["sweep", str(problem_file), *gated, "--vary", "objective.weight=0.4,0.6,0.8", "--seeds", "2"]
-    arguments += ["--set", "users.2={channel: {file: h.npy}}"]
+    arguments = ["sweep", str(problem_file), *gated, "--vary", "objective.weight=0.4,0.6,0.8", "--draws", "2"]
+    arguments += ["--set", "users.2={channel: {file: h.npy}}", "--set", "users.0.angle={uniform: [-60, -30]}"]
+    arguments += ["--no-figures"]
     with ExitStack() as stack:
 
         def start(*command, cwd=tmp_path / "elsewhere", stderr=subprocess.DEVNULL):
