@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gimopt.version import __version__ as __version__
+from gimopt.views import HTML as _HTML
 
 if TYPE_CHECKING:
     from gimopt.ao.acceptance import Acceptance as Acceptance
@@ -115,6 +116,7 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = sorted(_HOMES)
+_HTML["result"] = lambda result: import_module("gimopt.report.result_page").notebook_view(result)
 
 
 def __getattr__(name: str) -> Any:

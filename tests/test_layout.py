@@ -12,6 +12,7 @@ from gimopt.files.settings.schema import schema
 FLOORS = [
     "version",
     "errors",
+    "views",
     "model",
     "metrics",
     "problem",

@@ -11,7 +11,7 @@ def command(
     plugins: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
-    """Validate a problem, and show it in SI units."""
+    """Validate a problem, and show it in SI units and as mathematics."""
     with session(as_json, plugins) as ui:
         from gimopt.files.storage.describe import describe_problem, describe_solver
         from gimopt.files.storage.results import settings_yaml
@@ -20,6 +20,7 @@ def command(
         task.solver.check(task)
         ui.answer = describe_problem(task) | {"solver": describe_solver(task.solver)}
         ui.say(settings_yaml(task, task.solver).rstrip())
+        ui.say("\n".join(f"# {line}".rstrip() for line in ["", *str(task).splitlines(), ""]))  # the output stays YAML
         ui.say(
             f"# Valid: {task.group_count} groups of {task.gim.bits_per_group} bits, "
             f"noise variance {task.noise_variance:.6g}, "

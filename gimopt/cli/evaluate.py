@@ -13,28 +13,22 @@ def command(
     plugins: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
-    """Give a design's exact objective and metrics."""
+    """Give a design's exact objective and metrics, link by link, and say which limits it keeps."""
     with session(as_json, plugins) as ui:
-        from gimopt.files.storage.describe import describe_links, plain
-        from gimopt.report.tables import link_rows
+        from gimopt.files.storage.values import plain
+        from gimopt.files.storage.worth import describe_worth
+        from gimopt.report.worth import value_facts, worth_tables
         from gimopt.search.verdicts import design_warnings
 
         task = o.load_problem(problem, sets)
         given = o.load_design(design, task)
-        values = task.evaluate(given)
+        values, warnings = asdict(task.evaluate(given)), [*task.scene.warnings, *design_warnings(task, given)]
         ui.answer = plain(
-            asdict(values)
-            | {
-                "metrics": task.metrics(given),
-                "noise_variance": task.noise_variance,
-                "links": describe_links(task, given),
-            }
+            values | describe_worth(task, given) | {"noise_variance": task.noise_variance, "warnings": warnings}
         )
-        shown = (
-            {key: getattr(values, key) for key in ("objective", "eta_c", "eta_s")} | values.terms | ui.answer["metrics"]
-        )
-        ui.facts({key: f"{value:.8g}" for key, value in shown.items() if value is not None})
-        ui.say()
-        ui.table(link_rows(task, given))
-        for warning in design_warnings(task, given):
+        ui.facts(value_facts(task, ui.answer, digits=8))
+        for rows in worth_tables(task, ui.answer):
+            ui.say()
+            ui.table(rows)
+        for warning in warnings:
             ui.tell("warning", warning)

@@ -6,13 +6,15 @@ import typer
 
 import gimopt
 from gimopt.cli import options as o
-from gimopt.cli.session import session
+from gimopt.cli.session import FAILED, session
 
 
 def command(
     problem: o.ProblemPath,
     out: o.Out = None,
-    points: Annotated[int, typer.Option(min=1, metavar="N", help="The number of floors on eta_c.")] = 14,
+    x: Annotated[str, typer.Option("--x", metavar="METRIC", help="The metric to limit, in steps.")] = "eta_c",
+    y: Annotated[str, typer.Option("--y", metavar="METRIC", help="The metric to optimise at each step.")] = "eta_s",
+    points: Annotated[int, typer.Option(min=1, metavar="N", help="The number of limits on x.")] = 14,
     solver: o.SolverName = None,
     seed: o.Seed = 0,
     jobs: o.Jobs = None,
@@ -22,19 +24,27 @@ def command(
     plugins: o.Plugins = None,
     as_json: o.Json = False,
 ) -> None:
-    """Trace the trade-off front between communication and sensing."""
+    """Trace the trade-off front between two metrics: by default, communication and sensing."""
     with session(as_json, plugins) as ui:
         from gimopt.cli.keeping import Keeper
         from gimopt.report.tables import front_rows
+        from gimopt.report.worth import quantity
 
         task = o.load_problem(problem, sets, solver)
         keeper = Keeper(ui, out, overwrite, f"{problem.stem}-front")
         with ui.progress() as advance:
             with keeper.designs() as keep:
-                front = gimopt.pareto(task, None, seed, points=points, jobs=jobs, progress=advance, keep=keep)
+                front = gimopt.pareto(task, None, seed, x=x, y=y, points=points, jobs=jobs, progress=advance, keep=keep)
             keeper.store(front)
             drawn = not no_figures and keeper.draw(front)
         ui.answer = {"points": front_rows(front), "folder": str(keeper.folder)}
-        ui.table(front_rows(front))
+        units = dict.fromkeys((front.plane.x.name, "floor", "cap"), front.plane.x.units)
+        units[front.plane.y.name] = front.plane.y.units
+        rows = front_rows(front)
+        ui.table([dict(row) | {key: quantity(row[key], units[key]) for key in row if units.get(key)} for row in rows])
         where = f"The figure is {keeper.folder / 'front.png'}" if drawn else f"The data is in {keeper.folder}"
         ui.say(f"\n{len(front.points)} designs are non-dominated. {where}")
+        if not front.points:
+            limits = ", ".join(map(str, front.plane.problem.goal.inequalities))
+            ui.tell("error", f"no design keeps the problem's other limits ({limits}); loosen them")
+            ui.status = ui.status or FAILED

@@ -37,7 +37,8 @@ def command(
     with session(as_json, plugins) as ui:
         from gimopt.cli.keeping import Keeper
         from gimopt.files.storage.output import read_json
-        from gimopt.report.tables import certificate_facts, loss_rows, result_facts
+        from gimopt.report.tables import certificate_facts, result_facts
+        from gimopt.report.worth import worth_tables
         from gimopt.study.later import Step
 
         task, limit = o.load_problem(problem, sets, solver), o.seconds(time_limit)
@@ -72,9 +73,9 @@ def command(
         ui.answer = read_json(keeper.folder / "result.json")
         files = {"files": keeper.folder / "report.html" if drawn else keeper.folder}
         ui.facts(result_facts(result, ui.answer) | (certificate_facts(certificate) if certificate else {}) | files)
-        if links := loss_rows(ui.answer.get("links", ())):
+        for rows in worth_tables(task, ui.answer):
             ui.say()
-            ui.table(links)
+            ui.table(rows)
         for warning in result.warnings:
             ui.tell("warning", warning)
         if result.shortfall and not ui.status:

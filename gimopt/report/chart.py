@@ -2,24 +2,30 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-from matplotlib import font_manager
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from gimopt.files.storage.output import write_file
 from gimopt.files.storage.tables import Rows, as_csv
+from gimopt.model.arrays import Array
+from gimopt.model.scene import Scene
+from gimopt.report.font import families, letters
 
 COLUMN, PAGE = 3.5, 7.16  # inches
+DPI, PDF_DPI = 220, 150  # a PDF holds only its smooth maps as pixels
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # or each title measures its whole panel
     "legend.fontsize": 7,
     "legend.frameon": False,
     "legend.handlelength": 2.8,
@@ -34,6 +40,7 @@ STYLE = {
     "lines.linewidth": 1.0,
     "lines.markersize": 3.8,
     "lines.markeredgewidth": 0.8,
+    "pdf.compression": 3,
     "pdf.fonttype": 42,  # IEEE's PDF check refuses Type 3 fonts
 }
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#b0508f", "#b07800", "#3a8fc0", "#666666", "#5e3c99", "#a6261f")
@@ -48,22 +55,33 @@ class Chart:
     name: str
     caption: str
     figure: Figure
-    rows: Rows
+    rows: Rows | Mapping[str, Array]  # a large table of numbers comes as its columns
+
+    def png(self, dpi: int = DPI) -> bytes:
+        """The figure as an image."""
+        self.figure.set_dpi(dpi)
+        raster, image = FigureCanvasAgg(self.figure), io.BytesIO()
+        raster.draw()
+        self.figure.set_layout_engine(None)  # laying out is most of the work, and once is enough
+        pixels = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+        pixels.save(image, "png", dpi=(dpi, dpi), compress_level=1)
+        return image.getvalue()
 
     def save(self, folder: Path) -> None:
         """Write the PNG, the vector PDF and the CSV."""
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            image = io.BytesIO()
-            self.figure.savefig(image, format=kind, dpi=220, metadata=metadata)
-            self.figure.set_layout_engine("none")  # laying out is most of the work, and once is enough
-            write_file(folder / f"{self.name}.{kind}", image.getvalue())
-        write_file(folder / f"{self.name}.csv", as_csv(self.rows))
+        write_file(folder / f"{self.name}.png", self.png())
+        document = io.BytesIO()
+        self.figure.savefig(document, format="pdf", dpi=PDF_DPI, metadata={"CreationDate": None})
+        write_file(folder / f"{self.name}.pdf", document.getvalue())
+        write_file(
+            folder / f"{self.name}.csv", _csv(self.rows) if isinstance(self.rows, Mapping) else as_csv(self.rows)
+        )
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Draw and save inside this, so that the user's own Matplotlib settings are neither used nor changed."""
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE, {"font.family": families()}]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about flat data and crowded layouts
         yield
 
@@ -82,13 +100,22 @@ def pen(index: int, **changes: Any) -> dict[str, Any]:
 
 def literal(text: str, fallback: str | None = None, most: int = 40) -> str:
     """A user's text as Matplotlib must get it to show it unchanged; `fallback` if the font lacks its letters."""
-    if fallback and not set(map(ord, text)) <= _letters():
+    if fallback and not set(map(ord, text)) <= letters():
         return fallback
     text = text if len(text) <= most else text[: most - 1] + "…"
     # A dollar would start mathematics, and a leading underscore would hide a legend's entry.
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-@cache
-def _letters() -> set[int]:
-    return set(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
+def link_label(scene: Scene, link: int, most: int = 28) -> str:
+    """The `literal` name of one of `scene.links`."""
+    users = len(scene.users)
+    return literal(scene.link_names[link], f"user {link}" if link < users else f"target {link - users}", most)
+
+
+def _csv(columns: Mapping[str, Array]) -> str:
+    texts = []
+    for column in columns.values():  # values repeat, and writing one out is the slow part
+        values, places = np.unique(column, return_inverse=True)
+        texts.append(np.array(list(map(str, values.tolist())), object)[places].tolist())
+    return "\n".join(map(",".join, [columns, *zip(*texts, strict=True)])) + "\n"

@@ -8,11 +8,10 @@ from gimopt.files.storage.results import as_yaml, stored
 from gimopt.link.simulation import Simulation
 from gimopt.report.chart import house_style
 from gimopt.report.curves import comparison_charts, simulation_charts
-from gimopt.report.overview import overview
 from gimopt.report.page import Section, write_page
-from gimopt.report.squint import squint_maps
+from gimopt.report.result_page import result_sections
 from gimopt.report.studies import front_chart
-from gimopt.report.tables import certificate_facts, link_rows, result_facts
+from gimopt.report.tables import certificate_facts
 from gimopt.search.result import Result
 from gimopt.study.schemes import Curves
 
@@ -30,18 +29,12 @@ OVER_DRAWS = (
 
 def draw_result(folder: Path, out: Path, result: Result) -> None:
     """The figures and the page of the result that is stored in `folder`."""
-    problem, design = result.problem, result.design
     with stored(folder / "result.json") as record:
-        certificate = "certificate" in record and _typed(Certificate, record["certificate"])
+        certificate = certificate_facts(_typed(Certificate, record["certificate"])) if "certificate" in record else {}
         settings, versions = _settings(record), record.get("versions")
+    warnings = list(dict.fromkeys([*result.warnings, *result.problem.scene.warnings]))
     with house_style():
-        sections = [
-            Section("Result", facts=result_facts(result, record), rows=link_rows(problem, design)),
-            *([Section("Certificate", facts=certificate_facts(certificate))] if certificate else []),
-            Section("Overview", charts=[overview(result)]),
-            Section("Beam squint", charts=squint_maps(problem, design)),
-        ]
-        write_page(out, "gimopt design", sections, settings, result.warnings, versions)
+        write_page(out, "gimopt design", result_sections(result, record, certificate), settings, warnings, versions)
 
 
 def draw_simulation(folder: Path, out: Path) -> None:
@@ -76,7 +69,7 @@ def draw_front(folder: Path, out: Path) -> None:
     """A stored front's figure."""
     with house_style():
         with stored(folder / "front.json") as record:
-            chart = front_chart(record["points"])
+            chart = front_chart(record)
         chart.save(out)
 
 

@@ -4,12 +4,13 @@ import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from gimopt.files.storage.describe import versions
 from gimopt.files.storage.output import write_file
-from gimopt.files.storage.tables import Rows, cell
+from gimopt.files.storage.tables import Rows, cell, columns
 from gimopt.report.chart import Chart
 
 
@@ -22,6 +23,8 @@ class Section:
     facts: Mapping[str, str] = field(default_factory=dict)
     rows: Rows = ()
     charts: Sequence[Chart] = ()
+    tables: Sequence[Rows] = ()
+    code: str = ""
 
 
 def write_page(
@@ -39,16 +42,19 @@ def write_page(
     for section in sections:
         for chart in section.charts:
             chart.save(folder)
-    template = jinja2.Template(
-        Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True, trim_blocks=True
-    )
-    page = template.render(
+    page = render(
+        "page.html",
         title=title,
         sections=sections,
         settings=settings,
         warnings=warnings,
         versions=made_with or versions(),
-        cell=cell,
         image=lambda chart: base64.b64encode((folder / f"{chart.name}.png").read_bytes()).decode(),
     )
     write_file(folder / "report.html", page)
+
+
+def render(template: str, **values: Any) -> str:
+    """One of this folder's templates, filled in. Every value is escaped."""
+    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
+    return templates.get_template(template).render(cell=cell, columns=columns, **values)

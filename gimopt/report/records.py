@@ -15,7 +15,7 @@ from gimopt.files.storage.results import write_result
 from gimopt.files.storage.tables import write_table
 from gimopt.files.storage.values import plain
 from gimopt.problem.design import Design
-from gimopt.report.tables import comparison_rows, front_results, front_rows
+from gimopt.report.tables import comparison_rows, front_axes, front_results, front_rows
 from gimopt.search.result import Result
 
 if TYPE_CHECKING:
@@ -88,7 +88,8 @@ def _write_front(draft: Path, home: Path, front: Front) -> None:
     (draft / "designs").mkdir()
     for row, result in zip(rows, front_results(front), strict=True):
         save_design(result.design, draft / row["design"])
-    _write_record(draft / "front.json", home, first, seed=first.seed, points=rows)
+    about = {"seed": first.seed, **front_axes(front), "warnings": first.problem.scene.warnings}
+    _write_record(draft / "front.json", home, first, **about, points=rows)
 
 
 def _write_design(folder: Path, name: str, design: Design) -> None:

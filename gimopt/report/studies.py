@@ -1,18 +1,51 @@
 """The figure of a trade-off front."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from gimopt.files.storage.tables import Rows
-from gimopt.report.chart import COLUMN, Chart, canvas, pen
+from gimopt.model.arrays import Array
+from gimopt.report.chart import COLUMN, Chart, canvas, literal, pen
+from gimopt.report.worth import length_unit
+
+TITLES = {
+    "eta_c": r"Communication, $\eta_c$",
+    "eta_s": r"Sensing, $\eta_s$",
+    "ber": "BER estimate",
+    "rate": "Worst user's rate",
+    "sum_rate": "Sum rate",
+    "range_error": "Range error",
+    "range_sidelobe_db": "Range sidelobe level",
+}
+LEAST_LOG_RATIO = 5.0  # a narrower span reads better on a linear axis
 
 
-def front_chart(rows: Rows) -> Chart:
-    """The front beside the weighted sums' points, from the rows of its table."""
+def front_chart(record: Mapping[str, Any]) -> Chart:
+    """The front beside the designs that had no limit on x, from the record of the study."""
+    rows, metrics = record["points"], (record.get("x", {"name": "eta_c"}), record.get("y", {"name": "eta_s"}))
     figure = canvas(COLUMN, 2.8)
-    axes = figure.add_subplot(xlabel=r"Communication, $\eta_c$", ylabel=r"Sensing, $\eta_s$")
-    best = np.transpose([(row["eta_c"], row["eta_s"]) for row in rows if row["on_front"]])
-    sums = np.transpose([(row["eta_c"], row["eta_s"]) for row in rows if row["floor"] is None])
-    axes.plot(*best, label="non-dominated designs", **pen(0))
-    axes.plot(*sums, label=r"weighted sums, $\lambda$ from 0 to 1", **pen(1, linestyle="", markersize=8))
-    axes.legend(loc="lower left")
+    axes, points = figure.add_subplot(), []
+    for axis, metric in zip("xy", metrics, strict=True):
+        values, label, scale = _axis(metric, np.array([row[metric["name"]] for row in rows], float))
+        axes.set(**{f"{axis}label": label, f"{axis}scale": scale})
+        points.append(values)
+    unlimited = r"weighted sums, $\lambda$ from 0 to 1" if "weight" in rows[0] else "each metric alone"
+    series = {
+        "non-dominated designs": ([row["on_front"] for row in rows], pen(0)),
+        unlimited: ([row.get("floor", row.get("cap")) is None for row in rows], pen(1, linestyle="", markersize=8)),
+        "miss another limit": ([not row.get("keeps_limits", True) for row in rows], pen(2, linestyle="", marker="x")),
+    }
+    for label, (chosen, look) in series.items():
+        if any(chosen):
+            axes.plot(*np.array(points)[:, chosen], label=label, **look)
+    axes.legend()
     return Chart("front", "The trade-off front.", figure, rows)
+
+
+def _axis(metric: Mapping[str, Any], values: Array) -> tuple[Array, str, str]:
+    """The values in readable units, the axis's label and its scale."""
+    size, units = length_unit(np.nanmedian(values)) if metric.get("units") == "m" else (1.0, metric.get("units"))
+    label = (TITLES.get(metric["name"]) or literal(metric["name"])) + (f" ({literal(units)})" if units else "")
+    wide = metric.get("logarithmic") and 0 < LEAST_LOG_RATIO * np.nanmin(values) < np.nanmax(values)
+    return values / size, label, "log" if wide else "linear"

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from gimopt.files.storage.describe import describe_links
 from gimopt.files.storage.tables import Rows
+from gimopt.report.worth import value_facts
 
 if TYPE_CHECKING:
     from gimopt.bounds.certificate import Certificate
     from gimopt.link.ber import Rate
     from gimopt.link.simulation import Simulation
-    from gimopt.problem.design import Design
-    from gimopt.problem.problem import Problem
     from gimopt.search.result import Result
     from gimopt.study.comparison import Comparison
     from gimopt.study.front import Front
@@ -31,10 +29,9 @@ STOPS = {
 
 def result_facts(result: Result, record: Mapping[str, Any]) -> dict[str, str]:
     """The headline of a solve. Further values come from its stored `record`, so nothing is computed again."""
-    solver, extras = result.solver, record.get("terms", {}) | record.get("metrics", {})
+    solver, headline = result.solver, {key: getattr(result, key) for key in ("objective", "eta_c", "eta_s")}
     return {
-        **{key: f"{getattr(result, key):.6g}" for key in ("objective", "eta_c", "eta_s")},
-        **{name: f"{value:.6g}" for name, value in extras.items() if value is not None},
+        **value_facts(result.problem, {**record, **headline}),
         "solver": f"{solver.name} ({', '.join(block.name for block in solver.lineup)}), seed {result.seed}",
         "stopped": f"after {result.seconds:.1f} s: {STOPS[result.stop_reason]}",
     }
@@ -52,16 +49,6 @@ def certificate_facts(certificate: Certificate) -> dict[str, str]:
     return facts | {
         f"changing only {name.replace('_', ' ')}": f"at most {value:.6g}" for name, value in certificate.blocks.items()
     }
-
-
-def link_rows(problem: Problem, design: Design) -> Rows:
-    """Each link's loss against its ideal beam."""
-    return loss_rows(describe_links(problem, design))
-
-
-def loss_rows(links: Rows) -> Rows:
-    """`link_rows`, from the `links` of a record."""
-    return [{"link": link["name"], "loss against the ideal beam (dB)": f"{link['loss_db']:.1f}"} for link in links]
 
 
 def ber_rows(simulation: Simulation) -> Rows:
@@ -143,21 +130,34 @@ def _tally(answers: Sequence[bool | None]) -> str | None:
 
 
 def front_rows(front: Front) -> Rows:
-    """Every design of the study, by rising `eta_c`."""
-    best = front.points
+    """Every design of the study, by rising x. `keeps_limits` is there only if the problem has other limits."""
+    plane, levels = front.plane, dict(zip(front.floors, front.levels, strict=True))
+
+    def task(result: Result) -> dict[str, Any]:
+        if plane.is_p0:
+            return {"weight": result.problem.comm.weight, "floor": levels.get(result)}
+        return {"cap" if plane.x.lower_is_better else "floor": levels.get(result)}
+
     return [
         {
-            "eta_c": result.eta_c,
-            "eta_s": result.eta_s,
-            "weight": result.problem.comm.weight,
-            "floor": result.problem.floors.eta_c or None,
-            "on_front": result in best,
+            **dict(zip((plane.x.name, plane.y.name), plane.values(result), strict=True)),
+            **task(result),
+            **({"keeps_limits": plane.keeps_limits(result)} if plane.problem.goal.inequalities else {}),
+            "on_front": result in front.points,
             "design": f"designs/{n:02d}.npz",
         }
         for n, result in enumerate(front_results(front))
     ]
 
 
+def front_axes(front: Front) -> dict[str, dict[str, Any]]:
+    """What a figure needs to know of the metrics `x` and `y`, which may be a plug-in's."""
+    return {
+        axis: {key: getattr(term, key, False) for key in ("name", "units", "lower_is_better", "logarithmic")}
+        for axis, term in (("x", front.plane.x), ("y", front.plane.y))
+    }
+
+
 def front_results(front: Front) -> list[Result]:
     """The results, in the order of `front_rows`."""
-    return sorted([*front.floors, *front.weighted], key=lambda result: result.eta_c)
+    return sorted([*front.floors, *front.weighted], key=lambda result: front.plane.values(result)[0])

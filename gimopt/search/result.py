@@ -7,6 +7,7 @@ from gimopt.ao.record import Step, StopReason
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.solver import Solver
+from gimopt.views import HTML
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class Result:
     def metrics(self) -> dict[str, float]:
         """Every metric that applies, by name, in SI units."""
         return self.problem.metrics(self.design)
+
+    def _repr_html_(self) -> str:
+        return HTML["result"](self)
 
 
 class Interrupted(KeyboardInterrupt):

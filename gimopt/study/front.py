@@ -1,18 +1,21 @@
-"""The trade-off front between `eta_c` and `eta_s`, traced with floors where weighted sums leave holes."""
+"""The trade-off front between two metrics, traced with limits on one where weighted sums leave holes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from gimopt.ao.record import StopReason
 from gimopt.errors import SolverError, require, require_count, require_number
+from gimopt.metrics.term import Term
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.budget import with_budget
 from gimopt.search.result import Result
 from gimopt.search.search import search
 from gimopt.search.solver import Solver
+from gimopt.study.plane import RATIOS, Plane
 from gimopt.study.solving import Keeper, Observer, SolverLike, resolve
 
 WEIGHTS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.8, 1.0)
@@ -21,19 +24,22 @@ MAX_POINTS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """The results under `floors` on `eta_c`, and those of the `weighted` sums."""
+    """The results under `floors`, which limit x to the `levels`, and those of the `weighted` sums."""
 
     floors: list[Result]
     weighted: list[Result]
+    plane: Plane = field(repr=False)
+    levels: list[float] = field(repr=False)
 
-    @property
+    @cached_property
     def points(self) -> list[Result]:
-        """The results that no other dominates, by rising `eta_c`."""
+        """The results that keep the problem's other limits and that no other dominates, by rising x."""
         best: list[Result] = []
-        for result in sorted([*self.floors, *self.weighted], key=lambda r: (r.eta_c, r.eta_s), reverse=True):
-            if not best or result.eta_s > best[-1].eta_s:
+        plane = self.plane
+        for result in sorted(filter(plane.keeps_limits, self.floors + self.weighted), key=plane.merits, reverse=True):
+            if not best or plane.merits(result)[1] > plane.merits(best[-1])[1]:
                 best.append(result)
-        return best[::-1]
+        return sorted(best, key=plane.values)
 
 
 def pareto(
@@ -41,40 +47,56 @@ def pareto(
     solver: SolverLike = None,
     seed: int = 0,
     *,
+    x: str | Term = "eta_c",
+    y: str | Term = "eta_s",
     points: int = 14,
     jobs: int | None = None,
     progress: Observer = lambda what, fraction: None,
     keep: Keeper = lambda name, design: None,
 ) -> Front:
-    """Maximise `eta_s` under `points` floors on `eta_c`. The problem's own weight and floors are set aside."""
+    """The best `y` under `points` limits on `x`, each metric in its own better direction.
+
+    The problem's objective, and its overall limits on these two, are set aside. Its other limits stay in force.
+    """
     require_count(points, "points")
     require_number(points, "points", 1, MAX_POINTS)
-    require(problem.scene.targets, "a trade-off needs something to sense; add a target", "targets")
-    problem = problem.with_floors()
-    lean = _halved(problem, resolve(problem, solver))
-    steps = iter(np.linspace(0, 1, len(WEIGHTS) + 2 * points, endpoint=False))
+    require((x, y) != RATIOS or problem.scene.targets, "a trade-off needs something to sense; add a target", "targets")
+    plane, chosen = Plane.of(problem, x, y), resolve(problem, solver)
+    weights = WEIGHTS if plane.is_p0 else (0.0, 1.0)
+    steps = iter(np.linspace(0, 1, len(weights) + 2 * points, endpoint=False))
+    ends = [plane.weighted(weight) for weight in weights]
+    for task in ends:  # before any work
+        chosen.check(task)
 
     def run(what: str, task: Problem, starts: Sequence[Design] = (), fresh: bool = True) -> Result:
         progress(what, float(next(steps)))
-        result = search(task, lean, seed, jobs=jobs, starts=starts, fresh=fresh)
+        result = search(task, _halved(task, chosen), seed, jobs=jobs, starts=starts, fresh=fresh)
         if result.stop_reason is StopReason.FAILED:
             raise SolverError("; ".join(result.warnings))
         keep(what, result.design)
         return result
 
-    weighted = [run(f"weight {weight:g}", problem.with_weight(weight)) for weight in WEIGHTS]
-    levels = np.linspace(weighted[0].eta_c, max(result.eta_c for result in weighted), points + 2)[1:-1]
-    tasks = [problem.with_weight(0).with_floors(float(level)) for level in levels]
-    # Down the front, each floor starts from a design that meets it. Back up, good basins spread the other way.
+    titles = [f"weight {w:g}" for w in weights] if plane.is_p0 else [f"best {t.name}" for t in (plane.y, plane.x)]
+    weighted = [run(title, task) for title, task in zip(titles, ends, strict=True)]
+    furthest = max(weighted, key=lambda result: (plane.keeps_limits(result), plane.merits(result)))
+    levels = plane.levels(plane.values(weighted[0])[0], plane.values(furthest)[0], points)
+    return Front(_under_limits(plane, levels, weighted, run), weighted, plane, levels)
+
+
+def _under_limits(
+    plane: Plane, levels: list[float], weighted: list[Result], run: Callable[..., Result]
+) -> list[Result]:
+    """Down the front, each limit starts from a design that keeps it. Back up, good basins spread the other way."""
+    titles = [f"{plane.x.name} {'<=' if plane.x.lower_is_better else '>='} {level:.6g}" for level in levels]
     floors: list[Result] = []
-    for task in reversed(tasks):
-        meeting = [result for result in (*weighted, *floors) if result.eta_c >= task.floors.eta_c]
-        starts = [max(meeting, key=lambda result: result.eta_s).design] if meeting else []
-        floors.insert(0, run(f"eta_c >= {task.floors.eta_c:.4f}", task, starts))
-    for n, task in enumerate(tasks):
+    for title, level in zip(reversed(titles), reversed(levels), strict=True):
+        meeting = [result for result in (*weighted, *floors) if plane.reaches(result, level)]
+        meeting.sort(key=lambda result: (plane.keeps_limits(result), plane.merits(result)[1]))
+        floors.insert(0, run(title, plane.limited(level), [result.design for result in meeting[-1:]]))
+    for n, title in enumerate(titles):
         below = floors[n - 1] if n else weighted[0]
-        floors[n] = run(f"eta_c >= {task.floors.eta_c:.4f}, again", task, [floors[n].design, below.design], fresh=False)
-    return Front(floors, weighted)
+        floors[n] = run(f"{title}, again", floors[n].problem, [floors[n].design, below.design], fresh=False)
+    return floors
 
 
 def _halved(problem: Problem, solver: Solver) -> Solver:

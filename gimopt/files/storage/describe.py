@@ -10,8 +10,8 @@ from gimopt.files.settings.solver_file import LISTED, PARTS
 from gimopt.files.storage.describe_goal import describe_goal
 from gimopt.files.storage.describe_scene import describe_scene
 from gimopt.files.storage.values import describe_part, plain, without_none
+from gimopt.files.storage.worth import describe_worth
 from gimopt.plugins.registry import options
-from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.result import Result
 from gimopt.search.solver import Solver
@@ -57,8 +57,7 @@ def describe_result(result: Result) -> dict[str, Any]:
             **{key: getattr(result, key) for key in ("objective", "eta_c", "eta_s", "shortfall", "seconds")},
             **{key: getattr(result, key) for key in ("stop_reason", "seed", "warnings")},
             "terms": problem.evaluate(result.design).terms,
-            "metrics": result.metrics,
-            "links": describe_links(problem, result.design),
+            **describe_worth(problem, result.design),
             "draw": problem.scene.draw,
             "drawn": problem.scene.drawn,
             "noise_variance": problem.noise_variance,
@@ -69,12 +68,6 @@ def describe_result(result: Result) -> dict[str, Any]:
             "history": [_step(step) for step in result.history],
         }
     )
-
-
-def describe_links(problem: Problem, design: Design) -> list[dict[str, Any]]:
-    """Each link's name, its loss against its ideal beam, and its own metrics."""
-    columns = problem.scene.link_names, problem.link_losses_db(design).tolist(), problem.link_metrics(design)
-    return [dict(zip(("name", "loss_db", "metrics"), link, strict=True)) for link in zip(*columns, strict=True)]
 
 
 def versions() -> dict[str, str]:

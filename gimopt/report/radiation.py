@@ -1,0 +1,79 @@
+"""The transmit array's gain over directions and places, in bounded time and memory at every size."""
+
+import math
+
+import numpy as np
+
+from gimopt.model.arrays import Array, power
+from gimopt.model.band import SPEED_OF_LIGHT
+from gimopt.model.geometry import direction, spherical_paths
+from gimopt.model.scene import Scene
+
+MAX_PHASORS, MAX_LOOKUPS, CHUNK_ENTRIES = 2**26, 2**21, 2**17
+SAMPLES_PER_LOBE = 3
+
+
+def far_gains(scene: Scene, sign: int, frequencies: Array, weights: Array, bearings: Array, elevations: Array) -> Array:
+    """(F, elevations, bearings): the far-field power of `weights` (F, N, K), summed over K, over an ideal beam's.
+
+    `sign` is 1 in the physical frame, and -1 in the paper's. The angles are evenly spaced, in degrees. Each holds
+    the highest gain in its own cell, so that a beam narrower than a cell still shows.
+    """
+    array, antennas = scene.transmit_array, scene.transmit_array.coordinates(scene.band)
+    apertures = np.array([np.linalg.norm(np.ptp(antennas[:, axes], axis=0)) for axes in ([0, 1], [0, 2])])
+    cells = np.radians([np.ptp(angles) / max(len(angles) - 1, 1) for angles in (bearings, elevations)])
+    fineness = np.ceil(SAMPLES_PER_LOBE * cells * apertures * frequencies.max() / SPEED_OF_LIGHT).clip(1)
+    room = (MAX_LOOKUPS if array.grid else MAX_PHASORS / array.count) / (
+        len(frequencies) * bearings.size * elevations.size
+    )
+    while fineness.prod() > max(room, 1):
+        fineness[fineness.argmax()] = fineness.max() * 0.8 // 1
+    across, down = (
+        (angles[:, None] + math.degrees(cell) * ((np.arange(count) + 0.5) / count - 0.5)).ravel()
+        for angles, cell, count in zip((bearings, elevations), cells, fineness, strict=True)
+    )
+    towards = sign * direction(sign * across, down[:, None]).reshape(-1, 3)
+    gains = np.empty((len(frequencies), len(elevations), len(bearings)))
+    for gain, frequency, beams in zip(gains, frequencies, weights, strict=True):
+        if array.grid:
+            pitch = array.spacing_wavelengths * frequency / scene.band.carrier
+            fine = _from_spectrum(beams, array.grid, pitch * towards)
+        else:
+            parts = np.array_split(towards, 1 + len(towards) * array.count // CHUNK_ENTRIES)
+            fine = np.concatenate([_summed(part @ antennas.T * (frequency / SPEED_OF_LIGHT), beams) for part in parts])
+        gain[:] = fine.reshape(len(elevations), int(fineness[1]), len(bearings), -1).max(axis=(1, 3))
+    return gains / array.count
+
+
+def near_gains(scene: Scene, sign: int, frequencies: Array, weights: Array, ranges: Array, towards: Array) -> Array:
+    """(F, ranges, directions): the same at `ranges` metres along each of the unit vectors `towards`."""
+    antennas = scene.transmit_array.coordinates(scene.band)
+    distances, towards = ranges.repeat(len(towards)), np.tile(towards, (len(ranges), 1))
+    gains, step = np.empty((len(frequencies), len(distances))), max(1, CHUNK_ENTRIES // len(antennas))
+    for part in (slice(first, first + step) for first in range(0, len(distances), step)):
+        with np.errstate(all="ignore"):  # a map's corner may touch the array itself
+            amplitudes, paths = spherical_paths(antennas, distances[part], towards[part])
+            for gain, frequency, beams in zip(gains, frequencies, weights, strict=True):
+                gain[part] = _summed(paths * (-sign * frequency / SPEED_OF_LIGHT), beams, amplitudes)
+    return np.nan_to_num(gains, posinf=0).reshape(len(frequencies), len(ranges), -1) / len(antennas)
+
+
+def _summed(turns: Array, beams: Array, amplitudes: Array | None = None) -> Array:
+    """(P,): the power of `beams` (N, K) through phases of `turns` (P, N). Single precision is ten times as fast."""
+    phases = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+    waves = np.empty(turns.shape, np.complex64)
+    waves.real, waves.imag = np.cos(phases), np.sin(phases)
+    if amplitudes is not None:
+        waves *= amplitudes.astype(np.float32)
+    return power(waves @ beams.astype(np.complex64)).sum(axis=1)
+
+
+def _from_spectrum(beams: Array, grid: tuple[int, int], turns: Array) -> Array:
+    """(P,): the same for a grid, from the beams' FFT. `turns` (P, 3) is the phase from one antenna to the next."""
+    shape, fineness = grid[::-1], 16 if len(beams) <= 256 else 4
+    least = 2048 if min(grid) == 1 else 256
+    sizes = [1 if count == 1 else 1 << (max(fineness * count, least) - 1).bit_length() for count in shape]
+    spectrum = sum(power(np.fft.fft2(beam.reshape(shape), sizes)) for beam in beams.T.astype(np.complex64))
+    # Columns count along +y and rows along -z, and the FFT's exponent is negative.
+    columns, rows = np.rint(-turns[:, 1] * sizes[0]).astype(int), np.rint(turns[:, 2] * sizes[1]).astype(int)
+    return np.asarray(spectrum)[columns % sizes[0], rows % sizes[1]]

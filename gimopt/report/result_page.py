@@ -1,0 +1,65 @@
+"""One result as a page, and as a notebook shows it."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+from gimopt.files.storage.worth import describe_worth
+from gimopt.report.chart import Chart, house_style
+from gimopt.report.focus import focus_map
+from gimopt.report.overview import overview
+from gimopt.report.page import Section, render
+from gimopt.report.range_response import range_chart
+from gimopt.report.squint import squint_map
+from gimopt.report.tables import result_facts
+from gimopt.report.tolerance import tolerance_chart
+from gimopt.report.worth import worth_tables
+from gimopt.search.result import Result
+
+NOTEBOOK_DPI = 130
+
+
+def result_sections(result: Result, record: Mapping[str, Any], certificate: Mapping[str, str]) -> list[Section]:
+    """Everything on the page. `record` is the stored one, and `certificate` holds the facts of any."""
+    problem, design = result.problem, result.design
+    if "limits" not in record:  # an earlier release stored less
+        record = {**record, **describe_worth(problem, design)}
+    links = record["links"]
+    ranging, tolerance = range_chart(problem, design, links), tolerance_chart(problem, design, links)
+    charts: dict[str, list[Chart | None]] = {
+        "Overview": [overview(result, links)],
+        " and ".join(["Ranging"] * bool(ranging) + ["tolerance"] * bool(tolerance)).capitalize(): [ranging, tolerance],
+        "Beam squint": [squint_map(problem, design), focus_map(problem, design)],
+    }
+    return [
+        Section("Problem", code=str(problem)),
+        Section("Result", facts=result_facts(result, record)),
+        Section("Link by link", _key(result, links), tables=worth_tables(problem, record)),
+        *([Section("Certificate", facts=certificate)] if certificate else []),
+        *(Section(title, charts=list(filter(None, some))) for title, some in charts.items() if any(some)),
+    ]
+
+
+def notebook_view(result: Result) -> str:
+    """The summary's tables and the overview, as a fragment of HTML."""
+    record = describe_worth(result.problem, result.design)
+    with house_style():
+        chart = overview(result, record["links"])
+        image = base64.b64encode(chart.png(NOTEBOOK_DPI)).decode()
+    facts, tables = result_facts(result, record), worth_tables(result.problem, record)
+    return render("notebook.html", facts=facts, tables=tables, warnings=result.warnings, chart=chart, image=image)
+
+
+def _key(result: Result, links: list[dict[str, Any]]) -> str:
+    """What the columns mean, for those that the tables have."""
+    present = {key for link in links for key in (*link, *link["metrics"])}
+    meanings = {
+        "loss_db": "Loss is a link's distance below that of its ideal squint-free beam.",
+        "ber": "The BER is the union bound with interference taken as Gaussian, and so an estimate.",
+        "range_error": "The range error is the root of the Cramér-Rao bound.",
+        "range_resolution_m": "Resolution is the width of the range response at half power.",
+        "tolerance_deg": "Tolerance is the least error in angle that costs 3 dB against the nominal position.",
+    }
+    regions = any(link.within for link in result.problem.scene.links)
+    sentences = [sentence for key, sentence in meanings.items() if key in present]
+    return " ".join(sentences + ["All else holds at the worst place in a link's region."] * regions)

@@ -1,0 +1,59 @@
+"""Figures with a fixed layout, which draw in a third of the time of those that measure their own labels."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+# Inches around each panel, for its ticks, its labels and its title.
+LEFT, RIGHT, ABOVE, BELOW, LEGEND_ROW = 0.52, 0.12, 0.23, 0.38, 0.16
+SHARED_GAP = 0.1
+
+
+class Sheet:
+    """A `figure` that is filled with rows of panels from the top. Lengths are in inches."""
+
+    def __init__(self, width: float, height: float, legend_rows: int = 0) -> None:
+        """`height` is that of all rows together; the legend's rows come on top."""
+        self.figure = Figure((width, height + LEGEND_ROW * legend_rows))
+        self._width, self._top = width, height
+
+    def row(
+        self,
+        height: float,
+        count: int = 1,
+        *,
+        slots: int = 0,
+        shared: bool = False,
+        bare: bool = False,
+        spare: float = 0,
+    ) -> list[Axes]:
+        """`count` panels in the first of `slots` equal places, with `spare` room to their right.
+
+        `shared` panels have one scale, which only the first labels. A `bare` row leaves its x labels to the next.
+        """
+        gap, below, slots = RIGHT + (SHARED_GAP if shared else LEFT), 0.06 if bare else BELOW, slots or count
+        width = (self._width - LEFT - RIGHT - spare - gap * (slots - 1)) / slots
+        self._top -= height
+        boxes = [(LEFT + n * (width + gap), self._top + below, width, height - ABOVE - below) for n in range(count)]
+        panels = [self.panel(*box) for box in boxes]
+        for n, axes in enumerate(panels):
+            axes.tick_params(labelleft=not (shared and n), labelbottom=not bare)
+        return panels
+
+    def panel(self, left: float, bottom: float, width: float, height: float) -> Axes:
+        """One panel, anywhere."""
+        across, down = self.figure.get_size_inches()
+        axes = self.figure.add_axes((left / across, bottom / down, width / across, height / down))
+        axes.xaxis.set_label_coords(0.5, -0.22 / height)
+        axes.yaxis.set_label_coords(-0.37 / width, 0.5)
+        for axis, intervals in ((axes.xaxis, 4 if width < 2.2 else 6), (axes.yaxis, 5)):
+            axis.set_major_locator(MaxNLocator(intervals, steps=[1, 2, 2.5, 5, 10]))
+        return axes
+
+    def legend(self, axes: Axes, columns: int, **options: Any) -> None:
+        """The legend of one panel's lines, above all panels."""
+        handles, labels = axes.get_legend_handles_labels()
+        if handles:
+            self.figure.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0.1, **options)
