@@ -4,7 +4,7 @@ gim: {backend: swap_graph}
 
 # Counts that are left out (starts.count, smoothing.stages and .polish, perturbation.rounds)
 # are chosen from the problem's size and the back ends' cost.
-starts: {kinds: [chirp, split, sensing, split], keep: 0.3}
+starts: {kinds: [chirp, blend, blend, blend], keep: 0.3}
 smoothing: {first: 1.3, last: 200, relative: true}
 perturbation: {width: 8}
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+import gimopt
 from gimopt import Band, Design, GimShape, ImportedChannel, Location, Noise, Problem, Scene, Target, User, weighted_sum
 
 ROOT = Path(__file__).parent.parent
@@ -77,6 +78,14 @@ def small_problem(subcarriers=16, transmit=8, gim=None, weight=0.5):
     users = [User(Location(20, -45)), User(Location(25, -20))]
     scene = Scene(Band(100e9, 30e9, subcarriers), transmit, 4, users, [Target(Location(3, 45))])
     return Problem(scene, gim or GimShape(4, 2, 4), terms=weighted_sum(weight))
+
+
+def practical_problem(within=gimopt.Region(angle=2), bits=None):  # noqa: B008
+    """Delay units on both arrays, and regions on all links but one."""
+    users = [User(Location(20, -55), within=within), User(Location(25, -20), gain_db=2)]
+    targets = [Target(Location(3, 45), within=within), Target(Location(4, 20), within=within)]
+    arrays = [gimopt.AntennaArray(n, delays=gimopt.DelayUnits(n // 4, n * 5e-12, bits)) for n in (16, 8)]
+    return Problem(Scene(Band(100e9, 40e9, 8), *arrays, users, targets), GimShape(4, 2, 4))
 
 
 def flat_link(gim, subcarriers=None, weight=1.0, antennas=1):

@@ -106,8 +106,10 @@ class EchoScores(GroupScores):
 
 def _replaced(sinr: Array, tables: Array) -> Array:
     """(P, S, G, P G): the worst pattern's total of `sinr` (P, G), when one position takes another's value."""
-    totals = tables @ sinr[:, None, :, None]
-    without = np.where(tables, FAR, totals).min(axis=-2)
-    rest = np.where(tables, totals, FAR).min(axis=-2) - sinr[:, None]
+    # NumPy takes a minimum over a short axis much faster if that axis comes first.
+    totals = np.moveaxis(tables @ sinr[:, None, :, None], -2, 0).copy()
+    barred = np.moveaxis(tables.reshape(-1, *tables.shape[-3:]), -2, 0) * np.float32(FAR)
+    without = np.add(totals, barred, order="C").min(axis=0)
+    rest = np.add(totals, np.float32(FAR) - barred, order="C").min(axis=0) - sinr[:, None]
     replaced = rest[..., None] + sinr.ravel()
     return np.minimum(replaced, without[..., None], out=replaced)

@@ -12,7 +12,7 @@ from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
 FULL_STARTS, FULL_ROUNDS = 48, 9
-STAGES, FEW_STAGES = {"stages": 18, "polish": 12}, {"stages": 5, "polish": 1}
+STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 100.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
 SET_SEARCH_EFFORT = 3.0

@@ -39,7 +39,7 @@ class Candidate:
 class Task:
     """Take a candidate through `stages`, after a perturbation if there is one.
 
-    Quantised variables are continuous unless they are `stepped`. A `final` task ends on the safe side of its limits
+    Quantised variables are continuous unless they are `stepped`. A `screening` task stops early, and its estimate looks ahead. A `final` task ends on the safe side of its limits
     if it can. A task stops `reserve` seconds before the time limit.
     """
 
@@ -48,6 +48,7 @@ class Task:
     rng: np.random.Generator
     stepped: frozenset[str] = frozenset()
     perturb: Perturb | None = None
+    screening: bool = False
     final: bool = False
     reserve: float = 0.0
 
@@ -92,7 +93,8 @@ class Continuation:
             moves = [as_move(t.block, view, Context(task.rng, mu, self.clock.seconds_left, t.held)) for t in turns]
             run, reason = coordinator.alternate(candidate.run, moves)
             multipliers = staging.multipliers(view, mu, run.working, margin)
-            estimate = staging.estimate(view, run.working, run.working_score.objective, multipliers)
+            total = staging.outlook(view, run.working) if task.screening else run.working_score.objective
+            estimate = staging.estimate(view, run.working, total, multipliers)
             candidate = Candidate(run, estimate, multipliers, reason)
         return candidate
 

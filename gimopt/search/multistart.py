@@ -18,7 +18,7 @@ from gimopt.search.starts import narrowband_design, start_design
 from gimopt.search.workers import Workers
 
 LEADING = 2  # starts that go the whole way first, so that a good design exists early
-SCREENED = 0.44  # the share of the stages that every start runs
+SCREENS = (0.2, 0.5)  # the shares of the stages after which only the best starts go on
 ELITES = 4
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
@@ -76,13 +76,11 @@ class Multistart:
         if leaders and count > LEADING and math.isfinite(self.clock.limit):
             share = 0.4 if self._roundings else 0.1 * bool(self.solver.smoothing.polish)
             self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
-        cut = math.ceil(SCREENED * len(self.stages))
-        screened = self._run("multistart", [self._task(s, self.stages[:cut]) for s in self._draw(count - len(leaders))])
-        survivors = _best(screened, math.ceil(self.solver.starts.keep * len(screened)))
-        for kind in dict.fromkeys(each.kind for each in screened):
-            if not any(survivor.kind == kind for survivor in survivors):
-                survivors += _best([each for each in screened if each.kind == kind], 1)
-        return leaders + self._run("multistart", [self._task(each, self.stages[cut:]) for each in survivors])
+        field, done = self._draw(count - len(leaders)), 0
+        for cut in sorted({math.ceil(share * len(self.stages)) for share in SCREENS} - {len(self.stages)}):
+            field = self._run("multistart", [self._task(each, self.stages[done:cut], screening=True) for each in field])
+            field, done = _best(field, max(ELITES // 2, math.ceil(self.solver.starts.keep * len(field)))), cut
+        return leaders + self._run("multistart", [self._task(each, self.stages[done:]) for each in field])
 
     def _iterate(self, lineages: list[Lineage]) -> list[Lineage]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle to one."""
@@ -181,7 +179,7 @@ class Multistart:
     def _plan(self) -> float:
         """About how many stages one cycle runs, for the progress bar."""
         starts, perturbation = self.solver.starts, self.solver.perturbation
-        runs = LEADING + max((starts.count or 1) - LEADING, 0) * (SCREENED + (1 - SCREENED) * starts.keep)
+        runs = LEADING + max((starts.count or 1) - LEADING, 0) * np.diff([0, *SCREENS, 1]) @ starts.keep ** np.arange(3)
         runs += 0.8 * (perturbation.rounds or 0) * perturbation.width
         rounding = len(ROUNDED_STAGES) * self._rounding_trials * len(self._roundings)
         return runs * len(self.stages) + 2 * len(self.solver.smoothing.polishing) + rounding

@@ -15,7 +15,7 @@ from gimopt.errors import require, require_count, require_number, require_positi
 from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 
-StartKind = Literal["chirp", "random", "sensing", "split", "matched"]
+StartKind = Literal["chirp", "random", "sensing", "blend", "matched"]
 MAX_COUNT = 10_000
 POLISH_SPAN = 3000.0
 
@@ -28,7 +28,7 @@ class Starts:
     """
 
     count: int | None = None
-    kinds: tuple[StartKind, ...] = ("chirp", "split", "sensing", "split")
+    kinds: tuple[StartKind, ...] = ("chirp", "blend", "blend", "blend")
     keep: float = 0.3
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ TINY = 1e-100
 STEPS = ((40.0, 0.5), (400.0, 0.25), (math.inf, 0.1))
 MAX_SEARCH_RESPONSES = 2**15  # places x subcarriers, beyond which the grid stays coarser
 MARGIN = 0.1  # a limit is aimed at this much over the sharpness on its safe side
-LIMIT_SHARPNESS = 1.0
+OUTLOOK = 12.0  # the sharpness at which unfinished designs are compared
 SHORTFALL_PRICE = 3.0
 
 
@@ -54,6 +54,15 @@ class Staging:
         return tuple(
             min(max(y + stiffness(sharpness) * (c + margin * MARGIN / sharpness), 0.0), MAX_MULTIPLIER)
             for y, c in zip(view.stage.multipliers or [0.0] * len(violations), violations, strict=True)
+        )
+
+    def outlook(self, view: Problem, design: Design) -> float:
+        """The objective, smoothed alike for every design. Early on, it foretells the end better than the exact one."""
+        profiles, layout = view.search_profiles(design), view.layout(design)
+        return sum(
+            coefficient
+            * (measure.smooth(profiles, layout, OUTLOOK / size) if size > TINY else measure.value(profiles, layout))
+            for (coefficient, measure), size in zip(self._goal.summands, self._least_levels, strict=True)
         )
 
     def estimate(self, view: Problem, design: Design, total: float, multipliers: tuple[float, ...]) -> float:

@@ -1,17 +1,17 @@
 """Starting designs, drawn afresh from the channels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from gimopt.model.arrays import Array
 from gimopt.model.codes import spread_set
 from gimopt.problem.design import BEAMS, DELAYS, Design, constant_modulus
-from gimopt.problem.front_end import ARRAYS
 from gimopt.problem.problem import Problem
 
-WHOLE = slice(None)
-LEAST_SHARE, MOST_SHARE = 0.15, 0.6  # of a stream's antennas, for a target
+SURE = 30.0  # log odds that leave the other beam no part
+# The log odds of a blend's targets against its user: their mean, their spread, and the spread of their slope.
+ODDS, DELAYED_ODDS = (1.0, 1.0, 2.5), (-1.0, 1.5, 3.0)
 
 
 def narrowband_design(problem: Problem) -> Design:
@@ -29,80 +29,86 @@ def start_design(
     """Beams of this `kind`, with continuous phases, on `base` or else on the narrowband design.
 
     `matched` beams are matched at the carrier, and `random` ones have random phases. A `chirp` sweeps the band at
-    its user. `sensing` beams all aim at the targets, on one random part of the band. `split` beams are chirps, but
-    for one end of a stream for each target. Delays that are `movable` follow whatever their antennas aim at.
+    its user, and `sensing` beams all aim at the targets. A `blend` is a random mixture of the last two. Delays that
+    are `movable` follow whatever their antennas aim at.
     """
     scene, aimer = problem.scene, Aimer(problem, base or narrowband_design(problem), movable, rng)
     users, targets, subcarriers = len(scene.users), len(scene.targets), scene.band.subcarriers
-    focus = None if kind != "matched" else subcarriers // 2
-    for side, first, count in ((0, 0, users), (1, users, targets)):
-        for beam in range(count):
-            aimer.aim(side, beam, first + beam, focus)
-    if kind == "random":
-        aimer.phasors = [np.exp(2j * np.pi * rng.random(phasors.shape)) for phasors in aimer.phasors]
-    if kind in ("sensing", "split") and targets:
-        foci = rng.integers(subcarriers, size=targets)
-        foci[:] = foci[0] if rng.random() < 0.5 else foci
-        if kind == "sensing":
-            aimer.aim_all_at_targets(foci)
+    foci = rng.integers(subcarriers, size=targets)
+    foci[:] = foci[:1] if rng.random() < 0.5 else foci
+    for target in range(targets):
+        aimer.aim_combiner(target, {"matched": subcarriers // 2, "chirp": None}.get(kind, foci[target]))
+    # Streams and targets are dealt out in turn until each of both has a partner.
+    turns = rng.permutation(max(users, targets) if targets else 0)
+    for stream in range(users):
+        mine = {int(turn % targets): int(foci[turn % targets]) for turn in turns[stream::users]}
+        if kind == "blend":
+            aimer.blend(stream, mine)
         else:
-            for target, stream in enumerate(np.resize(rng.permutation(users), targets).tolist()):
-                aimer.share(stream, target, foci[target], again=target < users)
-    return aimer.design()
+            focus = subcarriers // 2 if kind == "matched" else None
+            aimer.aim_stream(stream, focus, mine, np.full(scene.transmit, SURE if kind == "sensing" else -SURE))
+    design = aimer.design()
+    return design.with_phasors(np.exp(2j * np.pi * rng.random(design.phasors.size))) if kind == "random" else design
 
 
 class Aimer:
-    """A design's beams, to be aimed one stretch of antennas at a time. Side 0 is transmit, and 1 is receive."""
+    """A design's beams, to be aimed one at a time: matched on the subcarrier `focus` or, if that is None, as a chirp."""
 
     def __init__(self, problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> None:
         self._scene, self._design, self._movable, self._rng = problem.scene, design, movable, rng
-        self._units = {ARRAYS.index(units.array): units for units in problem.front_end.delays}
-        self.phasors = [design[name].copy() for name in BEAMS]
-        self._delays = {side: design[units.name].copy() for side, units in self._units.items()}
+        self._units = {units.beams: units for units in problem.front_end.delays}
+        self._arrays = {name: design[name].copy() for name in (*BEAMS, *(u.name for u in self._units.values()))}
 
     def design(self) -> Design:
         """The design as it now is."""
-        beams = dict(zip(BEAMS, map(constant_modulus, self.phasors), strict=True))
-        return self._design.with_arrays(**beams, **{self._units[side].name: d for side, d in self._delays.items()})
+        return self._design.with_arrays(**self._arrays | {name: constant_modulus(self._arrays[name]) for name in BEAMS})
 
-    def aim(self, side: int, beam: int, link: int, focus: int | None = None, run: slice = WHOLE) -> None:
-        """Aim a `run` of a beam's antennas at a link: matched on the subcarrier `focus`, or else as a chirp."""
+    def aim_combiner(self, target: int, focus: int | None) -> None:
+        """Aim a target's combiner at it."""
+        link = len(self._scene.users) + target
+        self._follow("R", target, np.full(self._scene.receive, link))
+        self._arrays["R"][:, target] = self._aimed("R", target, link, focus)
+
+    def aim_stream(self, stream: int, focus: int | None, targets: Mapping[int, int], odds: Array) -> None:
+        """Aim a stream at its user and at `targets`, each on its own focus.
+
+        Antenna n takes the phase of the user's beam plus `exp(odds[n])` times each target's.
+        """
+        links = [len(self._scene.users) + target for target in targets]
+        served = np.array(links or [stream])[np.arange(len(odds)) * max(len(links), 1) // len(odds)]
+        self._follow("W", stream, np.where(odds > 0, served, stream))
+        beam = self._aimed("W", stream, stream, focus)
+        for link, own in zip(links, targets.values(), strict=True):
+            turn = 2 * np.pi * self._rng.random() + 0.1 * self._rng.standard_normal(len(odds))
+            beam += np.exp(odds + 1j * turn) * self._aimed("W", stream, link, own) if odds.max() > -SURE else 0
+        self._arrays["W"][:, stream] = beam
+
+    def blend(self, stream: int, targets: Mapping[int, int]) -> None:
+        """`aim_stream` at random: the odds are a straight line across the array, of any height and slope."""
+        rng, scene = self._rng, self._scene
+        mean, spread, slope = DELAYED_ODDS if "W" in self._units else ODDS
+        odds = rng.normal(mean, spread) + rng.normal(0, slope) * np.linspace(-1, 1, scene.transmit)
+        self.aim_stream(
+            stream, int(rng.integers(scene.band.subcarriers)) if rng.random() < 0.5 else None, targets, odds
+        )
+
+    def _follow(self, beams: str, beam: int, links: Array) -> None:
+        """Let each movable delay unit follow the link, of `links` (N,), that its middle antenna serves."""
+        if (units := self._units.get(beams)) and units.name in self._movable:
+            links = links.reshape(units.units, -1)[:, len(links) // units.units // 2]
+            for link in np.unique(links).tolist():
+                self._arrays[units.name][links == link, beam] = units.fitted(
+                    units.following(self._scene, link)[links == link]
+                )
+
+    def _aimed(self, beams: str, beam: int, link: int, focus: int | None) -> Array:
+        """(N,): phasors that aim at a link through the beam's present delays."""
         scene = self._scene
-        channel = scene.inbound[link - len(scene.users)] if side else scene.outbound[link]
-        if units := self._units.get(side):
-            width, delays = channel.shape[1] // units.units, self._delays[side][:, beam]
-            if units.name in self._movable:
-                first, last, _ = run.indices(channel.shape[1])
-                mine = slice(round(first / width), round(last / width))
-                if len(wanted := units.following(scene, link)[mine]):
-                    delays[mine] = units.fitted(wanted)
-            channel = channel * units.factor(scene, delays[:, None])[0].T.repeat(width, axis=1)
-        if channel[:, run].size:
-            self.phasors[side][run, beam] = (
-                chirp(channel[:, run], self._rng) if focus is None else channel[focus, run].conj()
-            )
-
-    def share(self, stream: int, target: int, focus: int, again: bool = True) -> None:
-        """Give one end of a stream, and the target's combiner, to the target. `again` aims the rest at its user."""
-        antennas, link = len(self.phasors[0]), len(self._scene.users) + target
-        width = antennas // self._units[0].units if 0 in self._units and self._units[0].units > 3 else 1
-        cut = width * max(1, round(antennas / width * self._rng.uniform(LEAST_SHARE, MOST_SHARE)))
-        ends = (slice(cut), slice(cut, None)) if self._rng.random() < 0.5 else (slice(-cut, None), slice(-cut))
-        if again:
-            self.aim(0, stream, stream, None, ends[1])
-        self.aim(0, stream, link, focus, ends[0])
-        self.aim(1, target, link, focus)
-
-    def aim_all_at_targets(self, foci: Array) -> None:
-        """Deal streams and targets out in turn until each of both has a partner."""
-        users, targets = len(self._scene.users), len(foci)
-        sums = np.zeros_like(self.phasors[0])
-        for turn in range(max(users, targets)):
-            stream, target = turn % users, turn % targets
-            self.aim(0, stream, users + target, foci[target])
-            self.aim(1, target, users + target, foci[target])
-            sums[:, stream] += np.exp(1j * (np.angle(self.phasors[0][:, stream]) + self._rng.uniform(0, 2 * np.pi)))
-        self.phasors[0] = sums * np.exp(0.1j * self._rng.standard_normal(sums.shape))
+        channel = scene.inbound[link - len(scene.users)] if beams == "R" else scene.outbound[link]
+        if units := self._units.get(beams):
+            factor = units.factor(scene, self._arrays[units.name][:, beam, None])[0].T
+            channel = channel * factor.repeat(channel.shape[1] // units.units, axis=1)
+        return chirp(channel, self._rng) if focus is None else np.exp(-1j * np.angle(channel[focus]))
 
 
 def chirp(channel: Array, rng: np.random.Generator) -> Array:

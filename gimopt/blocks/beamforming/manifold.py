@@ -30,7 +30,7 @@ class Manifold(Block):
 
     optimizer: OptimizerName = "lbfgs"
     gradient: Literal["manual", "autograd"] = "manual"
-    iterations: int = 35
+    iterations: int = 80
     tolerance: float = 0.002
 
     def __post_init__(self) -> None:

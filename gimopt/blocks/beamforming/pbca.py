@@ -13,6 +13,7 @@ from gimopt.model.arrays import Array
 from gimopt.model.profiles import Profiles, placed
 from gimopt.model.sinr import Sinr
 from gimopt.problem.design import BEAMS, Design
+from gimopt.problem.p0 import beyond_p0
 from gimopt.problem.problem import Problem
 from gimopt.problem.smoothed import as_point
 
@@ -56,7 +57,7 @@ class _Ascent:
     def __init__(self, problem: Problem, design: Design, mu: float) -> None:
         self.smoothed = problem.smoothed_near(design, mu)
         self.smoothed.point[:] = as_point(design.W, design.R)
-        self.steps = [0.0, 0.0]
+        self.steps, self._clips = [0.0, 0.0], any(beyond_p0(problem.goal))
         self.sinr = Sinr(self._respond(0), self._respond(1), self.smoothed.places, self.smoothed.noise, compiled=True)
 
     def anchor(self) -> float:
@@ -97,6 +98,8 @@ class _Ascent:
 
     def _merit(self, profiles: Profiles) -> tuple[float, Profiles]:
         """The transform has no room for the interference's own effect on `ber`, so that stays as at the anchor."""
+        if self._clips:  # the transform can be negative, where a rate or a BER has no meaning
+            profiles = Profiles(*(np.maximum(sinr, 0) for sinr in profiles))
         rows = placed(*profiles, self.transform.leak, self.smoothed.places)
         value, slopes = self.smoothed.merit.slopes(rows, self.smoothed.layout)
         return value, Profiles(*slopes[:2])

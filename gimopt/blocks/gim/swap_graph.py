@@ -29,7 +29,7 @@ class SwapGraph(Block):
     name: ClassVar[str] = "swap_graph"
     variables: ClassVar[tuple[str, ...]] = GIM
 
-    rounds: int = 2
+    rounds: int = 1
     pool: int = 64
 
     def __post_init__(self) -> None:

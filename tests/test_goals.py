@@ -1,0 +1,235 @@
+"""Objectives, limits, lists of blocks and ties."""
+
+import json
+from dataclasses import dataclass, replace
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from support import QUICK, SHARED, flat_link, needs_shared, practical_problem, random_design, small_problem
+
+import gimopt
+from gimopt import GimShape, InputError, Limit, Noise
+from gimopt.files.storage.describe import describe_problem
+from gimopt.files.storage.results import settings_yaml
+
+LOWER = {"ber", "range_error", "range_sidelobe_db"}
+NAMES = ["eta_c", "eta_s", "rate", "sum_rate", *sorted(LOWER)]
+
+
+@pytest.fixture(scope="module")
+def specialists():
+    """The metrics of a design for each metric alone."""
+    found = {}
+    for name in NAMES:
+        result = gimopt.solve(
+            small_problem().with_objective(**{"minimize" if name in LOWER else "maximize": name}), QUICK, jobs=1
+        )
+        climb = [(-1 if name in LOWER else 1) * step.objective for step in result.history]
+        assert climb == sorted(climb)
+        assert result.objective == result.metrics[name]
+        found[name] = result.metrics
+    return found
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_design_for_a_metric_is_the_best_at_it(specialists, name):
+    values = np.array([found[name] for found in specialists.values()])
+    assert specialists[name][name] == pytest.approx(values.min() if name in LOWER else values.max(), rel=0.005)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_limit_halfway_to_the_best_is_kept_and_binds(specialists, name):
+    lead = "eta_c" if name in ("eta_s", "range_error", "range_sidelobe_db") else "eta_s"
+    free, best = specialists[lead][name], specialists[name][name]
+    limit = np.sqrt(free * best) if name in ("ber", "range_error") else (free + best) / 2
+    problem = (
+        small_problem()
+        .with_objective(maximize=lead)
+        .with_limits(Limit(name, **{"at_most" if name in LOWER else "at_least": limit}))
+    )
+    result = gimopt.solve(problem, QUICK, jobs=1)
+    assert result.shortfall == 0
+    assert 0 <= (limit - result.metrics[name]) * (1 if name in LOWER else -1) <= 0.02 * abs(limit)
+
+
+def test_limits_of_any_scale_on_single_links_hold_together():
+    limits = [
+        Limit("ber", at_most=1e-9, link=0),
+        Limit("rate", at_least=1.0, at_most=1.5, link="user 1"),
+        Limit("range_error", at_most=1e-4),
+    ]
+    problem = replace(small_problem(), noise=Noise(22)).with_objective(maximize="eta_s").with_limits(*limits)
+    result = gimopt.solve(problem, QUICK | {"smoothing": {"stages": 8}}, jobs=1)
+    first, second, target = problem.link_metrics(result.design)
+    assert 0.7e-9 < first["ber"] <= 1e-9 < second["ber"]
+    assert 1 <= second["rate"] <= 1.5
+    assert target["range_error"] <= 1e-4
+
+
+def test_a_weighted_sum_counts_each_metric_in_its_own_direction(problem_file):
+    terms = [{"term": "range_error", "weight": 100}, {"term": "rate", "weight": 0.5}]
+    for objective, sign in (({"maximize": "eta_s"}, 1), ({"minimize": "ber"}, -1)):
+        problem = gimopt.load(problem_file, {"objective": objective | {"terms": terms}})
+        found, (lead,) = problem.metrics(design := random_design(problem)), objective.values()
+        assert problem.evaluate(design).objective == pytest.approx(
+            found[lead] + sign * (0.5 * found["rate"] - 100 * found["range_error"])
+        )
+
+
+@dataclass(frozen=True)
+class WeakestPair(gimopt.Term):
+    """Like a distance, but with no fast path: the groups matter, and only `value` says so."""
+
+    name = "weakest_pair"
+
+    def value(self, profiles, layout):
+        return -anp.log(anp.sum(anp.exp(-anp.sum(profiles.comm[:, layout.groups], axis=2))))
+
+
+def test_a_term_with_only_a_value_gets_its_groups_searched():
+    problem = small_problem(32, 32).with_objective(maximize=WeakestPair())
+    start = random_design(problem).with_gim(np.arange(32).reshape(8, 4), random_design(problem).patterns)
+    result = gimopt.solve(problem, QUICK | {"beamforming": "fixed"}, start=start, jobs=1)
+    even = -np.log(8 * np.exp(-problem.profiles(start).comm.sum(axis=1) / 8).sum())  # every group the same
+    before = problem.evaluate(start).objective
+    assert before + 0.97 * (even - before) < result.objective <= even
+
+
+def test_a_plain_term_counts_at_the_worst_place_of_a_region():
+    @dataclass(frozen=True)
+    class Total(gimopt.Term):
+        name = "total"
+
+        def value(self, profiles, layout):
+            return anp.sum(anp.mean(anp.log2(1 + profiles.comm), axis=1))
+
+    found = (problem := practical_problem().with_objective(maximize=Total())).metrics(random_design(problem))
+    assert found["total"] == pytest.approx(found["sum_rate"])
+
+
+def test_a_missed_limit_exits_1_and_says_which_and_by_how_much(cli, problem_file):
+    limits = ("--set", "targets.0.at_most.range_error=1 mm", "--set", "users.1.at_least.rate=9 bit/s/Hz")
+    status, out, err = cli("solve", problem_file, *limits, "--jobs", 1, "--no-figures", "--json")
+    rate = json.loads(out)["links"][1]["metrics"]["rate"]
+    assert status == 1
+    assert (
+        f"rate of user 1 >= 9 bit/s/Hz was not reached; the best found is {rate:.4g} bit/s/Hz, which misses it by {9 - rate:.2g}"
+        in err
+    )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"objective.maximize": "rat"}, "objective.maximize: unknown metric 'rat'; did you mean 'rate'"),
+        ({"objective": {"maximize": "rate", "minimize": "ber"}}, "has both maximize and minimize"),
+        ({"objective.weight": None}, "objective.weight: is missing"),
+        ({"objective.at_most.range_error": "3 dB"}, "at_most.range_error: '3 dB' has an unknown unit"),
+        ({"objective.at_most.ber": 0}, "at_most.ber: ber is always above 0"),
+        ({"objective.at_most": 3}, "must be a mapping from metrics"),
+        ({"objective.at_most.ber.beyond": 3}, "needs `limit`"),
+        ({"users.0.at_least.eta_s": 0.1}, "users.0.at_least.eta_s: eta_s is a metric of targets"),
+        ({"objective.at_least.rate": 2, "objective.at_most.rate": 1}, "no design can keep both"),
+        ({"objective.minimize": "range_error", "band.bandwidth": 0}, "the band has no width"),
+        ({"objective.minimize": "ber", "gim": {"group_size": 16, "active": 8, "patterns": 512}}, "at most 256"),
+        ({"solver.blocks": ["manifold"], "solver.gim": "exact"}, "either blocks or their short form"),
+        ({"solver.blocks": ["manifold", "swap"]}, "solver.blocks.1: unknown backend 'swap'"),
+        ({"variables": ["power"]}, "unknown variable 'power'"),
+    ],
+)
+def test_a_bad_goal_is_explained_at_its_key(problem_file, overrides, words):
+    with pytest.raises(InputError) as caught:
+        gimopt.load(problem_file, overrides)
+    assert words in str(caught.value)
+
+
+def test_a_goal_from_python_is_written_as_a_file_that_means_the_same(tmp_path):
+    limits = [
+        gimopt.AtLeast(eta_s=0.01),
+        Limit(gimopt.RangeSidelobes(beyond=0.02), at_most=-10),
+        Limit("rate", 1, 4, link="user 1"),
+        Limit("eta_s", at_least=0.02),
+    ]
+    for changes in (
+        {"minimize": "ber", "terms": [gimopt.SensingDistance(3, 7.0)]},
+        {"terms": [gimopt.CommDistance(2), gimopt.SensingDistance(0, 5.0)]},
+    ):
+        problem = replace(small_problem(), constraints=limits, **changes)
+        (tmp_path / "p.yaml").write_text(settings_yaml(problem, gimopt.Solver()))
+        again, design = gimopt.load(tmp_path / "p.yaml"), random_design(problem)
+        assert describe_problem(again) == describe_problem(problem)
+        assert (again.evaluate(design).objective, again.metrics(design)) == (
+            problem.evaluate(design).objective,
+            problem.metrics(design),
+        )
+
+
+def test_a_problem_prints_as_mathematics(problem_file):
+    overrides = {"objective.at_most.range_sidelobe_db": {"limit": "-13 dB", "beyond": "2 cm"}, "arrays.phase_bits": 2}
+    problem = gimopt.load(problem_file, overrides | {"objective.terms": [{"term": "ber", "weight": 3}]})
+    assert problem.goal.inequalities[0].measure.term.beyond == 0.02
+    assert str(problem).splitlines()[:3] == [
+        "maximize    0.5 eta_c + 0.5 eta_s - 3 ber",
+        "subject to  range_sidelobe_db <= -13 dB",
+        "over        W         8 x 2 complex, |W[n, k]| = 1/sqrt(8), 4 phases",
+    ]
+
+
+def test_a_list_of_blocks_runs_in_order_and_equals_its_short_form():
+    problem, counts = small_problem(), QUICK | {"perturbation": {"rounds": 0}}
+    short, listed = (
+        gimopt.solve(problem, counts | form, jobs=1) for form in ({}, {"blocks": ["manifold", "swap_graph"]})
+    )
+    assert short.history == listed.history
+    blocks = ["swap_graph", {"backend": "pbca", "iterations": 5}, "manifold"]
+    assert [step.block for step in gimopt.solve(problem, counts | {"blocks": blocks}, jobs=1).history[:4]] == [
+        "swap_graph",
+        "pbca",
+        "manifold",
+        "swap_graph",
+    ]
+    alone = gimopt.solve(problem, counts | {"blocks": ["swap_graph"]}, jobs=1)
+    assert np.array_equal(alone.design.W, alone.start.W)
+
+
+@pytest.mark.parametrize("weight", [1.0, 0.5])
+@pytest.mark.parametrize(("shape", "distance"), [((8, 4, 8), 4), ((16, 8, 16), 8), ((16, 4, 64), 4)])
+def test_on_a_flat_qpsk_channel_the_sets_are_good_codes(shape, distance, weight):
+    problem = flat_link(GimShape(*shape, "qpsk"), weight=weight)
+    (table,) = gimopt.solve(problem, QUICK | {"smoothing": {"stages": 1, "polish": 0}}, jobs=1).design.patterns
+    assert (table[:, None] != table).sum(2)[np.triu_indices(len(table), 1)].min() == distance
+    assert np.ptp(table.sum(axis=0)) == 0
+
+
+@needs_shared
+def test_of_tying_designs_the_one_with_the_lowest_ber_is_returned():
+    problem = gimopt.load(SHARED / "faults" / "tied_sets.yaml")
+    right = gimopt.load_design(SHARED / "faults" / "tied_sets_right.npz")
+    found, first = (gimopt.solve(problem, QUICK | {"break_ties": ties}, jobs=1) for ties in (True, False))
+    assert found.objective == pytest.approx(problem.evaluate(right).objective, rel=1e-12)
+    assert found.metrics["ber"] <= problem.metrics(right)["ber"] * (1 + 1e-9) < first.metrics["ber"] / 3
+
+
+def test_bit_labels_keep_to_the_clock_and_their_failure_is_a_warning(monkeypatch):
+    from gimopt.blocks.gim import ties
+
+    problem, asked = small_problem(64, gim=GimShape(16, 8, 256)), []
+    design = random_design(problem)
+    assert np.array_equal(ties.lowest_ber(problem, design, True, lambda: True).patterns, design.patterns)
+    partly = ties.lowest_ber(problem, design, False, lambda: asked.append(1) or len(asked) > 6)
+    assert not np.array_equal(partly.patterns[0], design.patterns[0])
+    assert np.array_equal(partly.patterns[-1], design.patterns[-1])
+
+    def exhausted(*arguments):
+        raise MemoryError("no room")
+
+    monkeypatch.setattr(ties, "relabel", exhausted)
+    result = gimopt.solve(small_problem(), QUICK, jobs=1)
+    assert result.warnings == ("the bit labels were not optimised: MemoryError: no room",)
+    assert result.objective == result.history[-1].objective
+
+
+def test_sets_that_are_too_large_to_search_are_refused_by_name():
+    with pytest.raises(InputError, match=r"patterns x active x group_size\^2.*solver.gim=fixed"):
+        gimopt.solve(small_problem(256, gim=GimShape(256, 128, 65536)))

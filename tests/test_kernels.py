@@ -1,0 +1,59 @@
+"""Compiled kernels against their NumPy twins, on the arguments that real searches give them."""
+
+import copy
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import ROOT, practical_problem, random_problem
+
+import gimopt
+from gimopt.blocks.beamforming import curvature  # noqa: F401  (its kernels must be listed too)
+from gimopt.model.kernel import KERNELS
+
+TINY = {"starts": {"count": 1}, "smoothing": {"stages": 2, "polish": 0}, "perturbation": {"rounds": 0}}
+
+
+def test_every_kernel_agrees_with_its_twin(monkeypatch):
+    compared, faults = dict.fromkeys(KERNELS, 0), []
+
+    def checked(kernel, compiled):
+        def run(*arguments):
+            copies = copy.deepcopy(arguments)
+            ours, theirs = compiled(*arguments), kernel.run_twin(*copies)
+            results = [result if isinstance(result, tuple) else [result] for result in (ours, theirs)]
+            for a, b in zip([*arguments, *results[0]], [*copies, *results[1]], strict=True):
+                if a is not None and not np.allclose(
+                    a, b, 1e-6, 1e-9 * np.nanmax(np.abs(b), initial=1e-3), equal_nan=True
+                ):
+                    faults.append(kernel.loops.__name__)
+            compared[kernel] += 1
+            return ours
+
+        return run
+
+    for kernel in KERNELS:
+        kernel.load()
+        assert kernel.run != kernel.run_twin
+        monkeypatch.setattr(kernel, "run", checked(kernel, kernel.run))
+    alone = replace(random_problem(0).with_weight(1), scene=replace(random_problem(0).scene, targets=()))
+    for problem in (practical_problem(), alone, *map(random_problem, range(1, 5))):
+        assert not [warning for warning in gimopt.solve(problem, TINY, jobs=1).warnings if "discarded" in warning]
+    assert (set(faults), min(compared.values()) > 20) == (set(), True)
+
+
+@pytest.mark.parametrize(
+    ("environment", "work"),
+    [
+        ({}, "from gimopt.search.starts import narrowband_design as d; p.metrics(d(p))"),
+        ({"GIMOPT_NUMPY": "1"}, f"gimopt.solve(p, {TINY}, jobs=1)"),
+    ],
+    ids=["evaluating", "switched off"],
+)
+def test_numba_loads_only_for_a_compiled_search(environment, work, monkeypatch):
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    code = f"import gimopt, sys; p = gimopt.load(sys.argv[1]); {work}; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code, ROOT / "problems" / "small.yaml"], check=True)

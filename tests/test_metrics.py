@@ -1,0 +1,168 @@
+"""Each metric against its definition, and its fast paths against its value."""
+
+import itertools
+import json
+from dataclasses import dataclass, replace
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SHARED, flat_link, needs_shared, random_design, random_problem, seeds, slow_sinrs, small_problem
+
+import gimopt
+from gimopt import GimShape, Layout, Metric, RangeSidelobes
+from gimopt.blocks.gim.landscape import swap_gains, swapped
+from gimopt.link.union import union_bound
+from gimopt.link.waveform import Waveform
+from gimopt.metrics.ber import Ber, active_snr
+from gimopt.metrics.ber_scores import ConfusionScores
+from gimopt.metrics.labels import relabel
+from gimopt.metrics.range_error import RangeError
+from gimopt.metrics.registry import BUILT_IN
+from gimopt.model.activation import all_sets
+from gimopt.search.starts import narrowband_design
+
+C = 299_792_458.0
+METRICS = [kind for kind in BUILT_IN if issubclass(kind, Metric)]
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["default", "multiuser", "delays", "practical", "planar", "factory"])
+def test_the_golden_metrics_are_matched(name):
+    problem, design = (
+        gimopt.load(SHARED / "problems" / f"{name}.yaml"),
+        gimopt.load_design(SHARED / "golden" / f"{name}.npz"),
+    )
+    found = problem.metrics(design) | {"objective": problem.evaluate(design).objective}
+    for key, value in json.loads((SHARED / "golden" / "metrics.json").read_text())[name].items():
+        tolerance = {"abs": 0.05} if key.endswith("_db") else {"rel": 1e-2 if name == "practical" else 1e-6}
+        assert found[key] == pytest.approx(value, **tolerance), key
+
+
+@given(seeds)
+def test_metrics_follow_their_definitions(seed):
+    problem = random_problem(seed, groups=3)
+    design, band, gim = random_design(problem, seed), problem.scene.band, problem.gim
+    (comm, sensing), found = slow_sinrs(problem, design), problem.metrics(design)
+    rates = np.log2(1 + comm).mean(axis=1)
+    assert (found["rate"], found["sum_rate"]) == pytest.approx((rates.min(), rates.sum()))
+    assert [link["rate"] for link in problem.link_metrics(design)[: len(comm)]] == pytest.approx(rates)
+    assert found["ber"] == pytest.approx(union_bound(Waveform(problem, design), problem.noise_variance))
+    assert ("range_error" in found, "range_sidelobe_db" in found) == (
+        band.bandwidth > 0,
+        band.bandwidth > 0 and band.subcarriers > 3,
+    )
+    use = np.zeros(band.subcarriers)
+    for group, table in zip(design.groups, design.patterns, strict=True):
+        use[group] = table.sum(axis=0) / gim.patterns * gim.group_size / gim.active
+    f, spectra = band.frequencies, use * sensing
+    if "range_error" in found:
+        moments = [e @ (f - e @ f / e.sum()) ** 2 for e in spectra]
+        assert found["range_error"] == pytest.approx(C / (4 * np.pi * np.sqrt(2 * min(moments))))
+    if "range_sidelobe_db" in found:
+        offsets = np.linspace(C / band.bandwidth, band.subcarriers * C / (4 * band.bandwidth), 3000)
+        peak = (abs(spectra @ np.exp(4j * np.pi * f[:, None] * offsets / C)).max(axis=1) / spectra.sum(axis=1)).max()
+        assert found["range_sidelobe_db"] == pytest.approx(20 * np.log10(peak), abs=0.05)
+
+
+def test_a_flat_spectrum_has_the_sidelobes_of_a_sinc():
+    problem = flat_link(GimShape(1, 1, 1), 256)
+    problem = replace(problem, scene=replace(problem.scene, band=gimopt.Band(100e9, 30e9, 256)))
+    design, cell = random_design(problem), C / 60e9
+    assert problem.metrics(design)["range_sidelobe_db"] == pytest.approx(-17.83, abs=0.02)
+    for beyond, level in ((cell, -13.26), (0.8137 * cell, 20 * np.log10(abs(np.sinc(0.8137)))), (3.01 * cell, -20.79)):
+        nearer = problem.with_objective(minimize=RangeSidelobes(beyond=beyond))
+        assert nearer.evaluate(design).objective == pytest.approx(
+            max(level, -13.26 if beyond <= cell else level), abs=0.03
+        )
+
+
+@pytest.mark.parametrize("kind", [*METRICS, lambda: RangeSidelobes(beyond=0.0071)])
+@given(seeds, st.sampled_from([3.0, 40.0]))
+def test_hand_written_gradients_match_finite_differences(kind, seed, mu):
+    problem, rng = random_problem(seed, groups=3), np.random.default_rng(seed)
+    metric, design = kind().fitted(problem.scene, problem.gim, problem.noise_variance), random_design(problem, seed)
+    if metric.refusal(problem.scene, problem.gim):
+        return
+    reception, layout = problem.profiles(design).reception(metric.side), problem.layout(design)
+    found = metric.row_slopes(reception, layout, mu)
+    for name in ("sinr", "interference")[: 1 + (metric.side == "comm")]:
+        given = getattr(reception, name)
+        direction, slopes = given * rng.standard_normal(given.shape), getattr(found, name)
+        ahead, behind = (
+            metric.row_slopes(reception._replace(**{name: given + h * direction}), layout, mu).values
+            for h in (1e-6, -1e-6)
+        )
+        slope = 0 if slopes is None else (slopes * direction).sum(axis=1)
+        assert (ahead - behind) / 2e-6 == pytest.approx(slope, rel=1e-4, abs=1e-8 * abs(found.values).max())
+
+
+@pytest.mark.parametrize("kind", METRICS)
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", "16qam"])
+def test_smooth_values_tend_to_the_exact_ones(kind, modulation):
+    problem = replace(small_problem(gim=GimShape(4, 2, 4, modulation)), noise=gimopt.Noise(25))
+    metric, design = kind(), random_design(problem)
+    reception, layout = problem.profiles(design).reception(metric.side), problem.layout(design)
+    tolerance = {"ber": 0.12 if modulation == "16qam" else 0.03, "range_sidelobe_db": 0.01}.get(metric.name, 1e-6)
+    assert metric.row_slopes(reception, layout, 1e9).values == pytest.approx(
+        metric.values(reception, layout), rel=tolerance
+    )
+
+
+@given(seeds)
+def test_batched_ber_scores_equal_those_computed_one_by_one(seed):
+    problem, rng = random_problem(seed, groups=3), np.random.default_rng(seed)
+    layout, snr = problem.layout(random_design(problem, seed)), rng.uniform(0, 9, (2, problem.scene.band.subcarriers))
+    scores = ConfusionScores(problem.gim, snr, np.array([-1.0, -0.3]))
+    gains, (g, h) = swap_gains([scores], layout.groups, layout.sets), rng.integers(problem.gim.group_size, size=2)
+    before, after = (
+        scores.of(groups, layout.sets.one_each()).sum()
+        for groups in (layout.groups, swapped(layout.groups, np.array([[0, g, 2, h]])))
+    )
+    assert gains[0, g, 2, h] == pytest.approx(after - before, abs=1e-9 * abs(before))
+
+
+@pytest.mark.parametrize("metric", [Ber(), RangeError(), RangeSidelobes()], ids=lambda metric: metric.name)
+def test_scores_rank_sets_as_the_metric_does(metric):
+    problem = small_problem(64, gim=GimShape(4, 2, 4, "qpsk"))
+    design, sets = random_design(problem), all_sets(problem.gim)
+    reception, layout = problem.profiles(design).reception(metric.side), problem.layout(design)
+    scores, predicted, found = metric.scores(reception, layout, 0.3, -np.ones(len(reception.sinr))), [], []
+    for j, s in itertools.product(range(16), range(0, 15, 2)):
+        other = Layout.with_sets(problem.gim, layout.groups, layout.sets.replaced([j], sets[[s]]))
+        predicted.append((scores.of(layout.groups[j], sets[[s]]) - scores.of(layout.groups[j], layout.sets[[j]]))[0])
+        found.append(-metric.row_slopes(reception, other, 0.3).values.sum())
+    assert np.corrcoef(predicted, found)[0, 1] > 0.6
+
+
+def test_relabelling_finds_nearly_the_best_order_of_rows_and_columns():
+    problem = small_problem(4, gim=GimShape(4, 2, 4, "qpsk"))
+    for design in (
+        random_design(problem, seed).with_beams(narrowband_design(problem).W, np.ones((4, 1)) / 2) for seed in range(3)
+    ):
+        reception, layout = problem.profiles(design).reception("comm"), problem.layout(design)
+        orders = itertools.product(
+            map(list, itertools.permutations(range(4))), ([0, 1, 2, 3], [0, 1, 3, 2], [0, 3, 2, 1])
+        )
+        every = [Layout(problem.gim, layout.groups[:, c], layout.patterns[:, r][..., c]) for c, r in orders]
+        bers = [Ber().values(reception, each).sum() for each in every]
+        found = Ber().values(reception, relabel(layout, active_snr(reception, layout), np.ones(2))).sum()
+        assert min(bers) * (1 - 1e-9) <= found <= min(bers) + 0.1 * (np.mean(bers) - min(bers))
+
+
+@dataclass(frozen=True)
+class PeakToMean(Metric):
+    name, side, lower_is_better = "peak_to_mean", "sensing", True
+
+    def values(self, reception, layout):
+        return anp.sqrt(anp.mean(reception.sinr**2, axis=1)) / anp.mean(reception.sinr, axis=1)
+
+
+def test_a_metric_with_only_values_conforms_and_is_reported_for_each_link():
+    gimopt.check_conformance(PeakToMean())
+    problem = replace(small_problem(), constraints=[gimopt.Limit(PeakToMean(), at_most=2, link="target 0")])
+    design = random_design(problem)
+    (echo,) = slow_sinrs(problem, design)[1]
+    assert problem.link_metrics(design)[2]["peak_to_mean"] == pytest.approx(np.sqrt((echo**2).mean()) / echo.mean())
