@@ -113,10 +113,8 @@ def test_a_missed_limit_exits_1_and_says_which_and_by_how_much(cli, problem_file
     status, out, err = cli("solve", problem_file, *limits, "--jobs", 1, "--no-figures", "--json")
     rate = json.loads(out)["links"][1]["metrics"]["rate"]
     assert status == 1
-    assert (
-        f"rate of user 1 >= 9 bit/s/Hz was not reached; the best found is {rate:.4g} bit/s/Hz, which misses it by {9 - rate:.2g}"
-        in err
-    )
+    assert "the floor rate of user 1 >= 9 bit/s/Hz was not reached" in err
+    assert f"the best found is {rate:.4g} bit/s/Hz, which misses it by {9 - rate:.2g}" in err
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ class Block(ABC):
     name: ClassVar[str]
     variables: ClassVar[tuple[str, ...]] = ()
     kind: ClassVar[str] = ""
+    lazy_imports: ClassVar[tuple[str, ...]] = ()  # a search loads these before its clock starts
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -49,6 +49,7 @@ def command(
             check_boundable(task)
         keeper, certificate, drawn = Keeper(ui, out, overwrite, problem.stem), None, False
         with ui.progress() as advance:
+            advance("loading; the first run compiles for a few seconds", 0)
             try:
                 result = gimopt.solve(
                     task,

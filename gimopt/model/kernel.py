@@ -60,6 +60,12 @@ class Kernel:
 KERNELS: list[Kernel] = []
 
 
+def load_kernels(backwards: bool = False) -> None:
+    """Load them all. Two processes that begin at opposite ends share a first compilation through the cache."""
+    for each in KERNELS[::-1] if backwards else KERNELS:
+        each.load()
+
+
 def kernel(twin: Callable[..., Any], signature: str) -> Callable[[Callable[..., Any]], Kernel]:
     """Make the decorated loops a `Kernel`."""
     return lambda loops: Kernel(loops, twin, signature)

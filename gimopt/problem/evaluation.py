@@ -56,6 +56,7 @@ class Reporter:
     def __init__(self, front_end: FrontEnd, shape: GimShape, noise: float, uses: Mapping[str, Term]) -> None:
         scene = front_end.scene
         self._scene, self._shape, self._noise = scene, shape, noise
+        self._last: tuple[PlacedProfiles, Layout, Report] | None = None
         places = front_end.coverage.reported
         rows = {"comm": len(places.users), "sensing": len(places.targets)}
         self._defaults = {
@@ -88,6 +89,11 @@ class Reporter:
 
     def report(self, profiles: PlacedProfiles, layout: Layout) -> Report:
         """Every metric. A link gets those that judge it alone, and so not sums over links."""
+        if not (self._last and self._last[0] is profiles and self._last[1] is layout):
+            self._last = profiles, layout, self._report(profiles, layout)
+        return self._last[2]
+
+    def _report(self, profiles: PlacedProfiles, layout: Layout) -> Report:
         overall: dict[str, float] = {}
         links: list[dict[str, float]] = [{} for _ in self._scene.links]
         for name, term in self.terms.items():

@@ -220,11 +220,11 @@ class Problem:
 
     def metrics(self, design: Design) -> dict[str, float]:
         """Every metric that applies, by name, in SI units."""
-        return self.reporter.report(self._checked(design), self.layout(design)).overall
+        return self.reporter.report(self._checked(design), self.layout(design)).overall.copy()
 
     def link_metrics(self, design: Design) -> list[dict[str, float]]:
         """The same for each user, then each target."""
-        return self.reporter.report(self._checked(design), self.layout(design)).links
+        return [*map(dict, self.reporter.report(self._checked(design), self.layout(design)).links)]
 
     def link_losses_db(self, design: Design) -> Array:
         """(K_c + K_s,): each user's and target's distance, in dB below its own ideal squint-free beam's."""
@@ -233,7 +233,7 @@ class Problem:
     def _checked(self, design: Design) -> PlacedProfiles:
         if fault := self.fault(design):
             raise InputError(f"the design does not fit the problem: {fault}")
-        return self.profiles(design)
+        return self.shared_profiles(design)
 
     def _placed(self, profiles: Profiles) -> PlacedProfiles:
         coverage = self.front_end.coverage

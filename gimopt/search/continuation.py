@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from importlib import import_module
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gimopt.ao.acceptance import Explore
 from gimopt.ao.coordinator import Coordinator, Move
 from gimopt.ao.record import Infeasible, Proposal, Run, Score, StopReason
 from gimopt.blocks.block import Block, Context
+from gimopt.model.kernel import load_kernels
 from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.clock import Clock
@@ -39,13 +41,15 @@ class Candidate:
 class Task:
     """Take a candidate through `stages`, after a perturbation if there is one.
 
-    Quantised variables are continuous unless they are `stepped`. A `screening` task stops early, and its estimate looks ahead. A `final` task ends on the safe side of its limits
-    if it can. A task stops `reserve` seconds before the time limit.
+    Quantised variables are continuous unless they are `stepped`. A `screening` task stops early, and its estimate looks
+    ahead. A `final` task ends on the safe side of its limits if it can. A task stops `reserve` seconds before the time
+    limit.
     """
 
     candidate: Candidate
     stages: Sequence[float]
     rng: np.random.Generator
+    clock: Clock
     stepped: frozenset[str] = frozenset()
     perturb: Perturb | None = None
     screening: bool = False
@@ -59,10 +63,16 @@ class Continuation:
 
     problem: Problem
     solver: Solver
-    clock: Clock
 
     def __getstate__(self) -> dict[str, object]:
-        return {"problem": self.problem, "solver": self.solver, "clock": self.clock}
+        return {"problem": self.problem, "solver": self.solver}
+
+    def prepare(self, worker: bool = True) -> None:
+        """Load what the tasks will need: the blocks' libraries, and the compiled kernels."""
+        for block in self.lineup.blocks:
+            for library in block.lazy_imports:
+                import_module(library)
+        load_kernels(backwards=worker)
 
     @cached_property
     def lineup(self) -> Lineup:
@@ -74,7 +84,7 @@ class Continuation:
         return Staging(self.problem, self.solver.smoothing.relative)
 
     def __call__(self, task: Task, observe: Callable[[Run[Design]], None] = lambda run: None) -> Candidate:
-        problem, halt = self.problem.keeping_steps(task.stepped), partial(self.clock.halt, task.reserve)
+        problem, halt = self.problem.keeping_steps(task.stepped), partial(task.clock.halt, task.reserve)
         coordinator = Coordinator(judge(problem), self.solver.acceptance, self.solver.stopping, halt, observe)
         candidate, staging, turns = task.candidate, self._staging, self.lineup.turns(problem)
         if (perturb := task.perturb) and not halt():
@@ -90,7 +100,7 @@ class Continuation:
             ):
                 break
             view, mu = staging.stage(problem, candidate.run.working, step, candidate.multipliers, margin)
-            moves = [as_move(t.block, view, Context(task.rng, mu, self.clock.seconds_left, t.held)) for t in turns]
+            moves = [as_move(t.block, view, Context(task.rng, mu, task.clock.seconds_left, t.held)) for t in turns]
             run, reason = coordinator.alternate(candidate.run, moves)
             multipliers = staging.multipliers(view, mu, run.working, margin)
             total = staging.outlook(view, run.working) if task.screening else run.working_score.objective

@@ -26,7 +26,7 @@ class Incumbent:
     """Keeps `best`, which is always feasible for `problem`, and reports progress."""
 
     def __init__(self, problem: Problem, clock: Clock, report: Callable[[Progress], None]) -> None:
-        self._problem, self._clock, self._report = problem, clock, report
+        self._problem, self.clock, self._report = problem, clock, report
         self.best: Lineage | None = None
         self.trace: list[tuple[float, float]] = []
         self.phase, self.fraction = "starting", 0.0
@@ -46,8 +46,8 @@ class Incumbent:
         sense = self._problem.goal.sense
         if run and run.score.rank > self._seen and (score := self._feasible(run).score).rank > self._seen:
             self._seen = score.rank
-            self.trace.append((self._clock.elapsed, sense * score.objective))
-        self._report(Progress(self.phase, self.fraction, sense * self._seen[1], self._clock.elapsed))
+            self.trace.append((self.clock.elapsed, sense * score.objective))
+        self._report(Progress(self.phase, self.fraction, sense * self._seen[1], self.clock.elapsed))
 
     def count(self, steps: Iterable[Step]) -> None:
         """Tally block updates, of losing runs too."""

@@ -36,7 +36,7 @@ class Multistart:
         rng: np.random.Generator,
     ) -> None:
         self.continuation, self.workers, self.incumbent, self.rng = continuation, workers, incumbent, rng
-        self.problem, self.solver, self.clock = continuation.problem, continuation.solver, continuation.clock
+        self.problem, self.solver, self.clock = continuation.problem, continuation.solver, incumbent.clock
         self.stages, self.searched = self.solver.smoothing.schedule, continuation.lineup.searched
         quantised = self.problem.front_end.quantised
         # What no block searches is rounded from the first, so that the rest is fitted to its true values.
@@ -155,7 +155,7 @@ class Multistart:
             "stepped": self._stepped,
             "final": not self.solver.smoothing.polish and stages[-1:] == self.stages[-1:],
         }
-        return lineage, Task(candidate, stages, self.rng.spawn(1)[0], **defaults | options)
+        return lineage, Task(candidate, stages, self.rng.spawn(1)[0], self.clock, **defaults | options)
 
     def _run(self, phase: str, entries: list[Entry]) -> list[Lineage]:
         incumbent, clock = self.incumbent, self.clock

@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from gimopt.problem.design import BEAMS, GIM, Design
+from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.problem import Problem
 from gimopt.search.starts import Aimer
 
 MOST_NOISE = 1.4  # radians
+MAX_TRIED_DELAYS = 512
 
 Perturb = Callable[[Problem, Design, Collection[str], np.random.Generator], Design]
 """From a design, and the names of the variables that may move, to another design."""
@@ -31,6 +32,31 @@ def reblend(problem: Problem, design: Design, movable: Collection[str], rng: np.
     return aimer.design()
 
 
+def reassign_units(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
+    """Give one or two of a stream's subarrays to its user or a target, in step with what the others send there.
+
+    A descent cannot do this, since the subarray serves neither while its delay moves from one's to the other's.
+    """
+    scene, units = problem.scene, problem.front_end.delays[0]
+    stream, width = int(rng.integers(design.W.shape[1])), scene.transmit // units.units
+    beams, delays = design.W.copy(), design[units.name].copy()
+    links = [stream, *rng.permutation(len(scene.targets))[:1] + len(scene.users)]
+    rates = -2j * np.pi * (scene.band.frequencies - scene.band.carrier)
+    phasors = (beams * units.at_carrier(scene, delays))[:, stream].reshape(-1, width)
+    for unit, link in zip(rng.permutation(units.units)[: rng.integers(1, 3)], rng.permutation(links), strict=False):
+        channel = scene.outbound[link].reshape(len(rates), -1, width)
+        parts = np.einsum("mdn,dn->dm", channel, phasors) * np.exp(delays[:, stream, None] * rates)
+        others = np.delete(delays[:, stream], unit) if units.units > 1 else np.zeros(1)
+        count = min(2 + int(8 * units.max * scene.band.bandwidth), MAX_TRIED_DELAYS)
+        tried = np.linspace(others.max() - units.max, others.min() + units.max, count)
+        matches = (np.exp(tried[:, None] * rates) * (parts.sum(axis=0) - parts[unit]).conj()) @ channel[:, unit]
+        best = np.abs(matches).sum(axis=1).argmax()
+        delays[unit, stream], phasors[unit] = tried[best], np.exp(-1j * np.angle(matches[best])) / len(beams) ** 0.5
+    delays[:, stream] = units.fitted(delays[:, stream])
+    beams[:, stream] = phasors.ravel() * units.at_carrier(scene, -delays)[:, stream]
+    return design.with_arrays(**{"W": beams, units.name: delays})
+
+
 def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
     """Deal the subcarriers of two to four groups out again."""
     groups = design.groups.copy()
@@ -42,5 +68,6 @@ def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rn
 def perturbations_for(searched: Collection[str]) -> Sequence[tuple[Perturb, float]]:
     """Those that change only `searched` variables, each with the share of the stages that its recovery skips."""
     if BEAMS[0] in searched:
-        return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25)]
+        delays = [(reassign_units, 0.25)] * 3 * (DELAYS[0] in searched)
+        return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25), *delays]
     return [(redeal_groups, skipped) for skipped in (0.6, 0.9, 1.0, 1.1)] * (GIM[0] in searched)

@@ -113,6 +113,7 @@ def _follow(parent: int) -> None:
 def _install(function: bytes) -> None:
     global _function
     _function = pickle.loads(function)
+    getattr(_function, "prepare", lambda: None)()
 
 
 def _apply(task: Any) -> Any:

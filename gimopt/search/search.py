@@ -15,7 +15,7 @@ from gimopt.search.budget import with_budget
 from gimopt.search.clock import Clock
 from gimopt.search.continuation import Continuation
 from gimopt.search.incumbent import Incumbent
-from gimopt.search.multistart import Multistart
+from gimopt.search.multistart import LEADING, Multistart
 from gimopt.search.process import job_count, single_threaded
 from gimopt.search.result import Interrupted, Progress, Result
 from gimopt.search.solver import Solver
@@ -38,27 +38,31 @@ def search(
 ) -> Result:
     """Search from the given `starts` and, if `fresh` or if there are none, from the solver's own.
 
-    Ctrl-C raises `Interrupted`, which carries the best design so far.
+    The clock starts once the libraries and kernels are loaded. Ctrl-C raises `Interrupted`, which carries the best
+    design so far.
     """
     require_count(seed, "seed", least=0)
     jobs = job_count(jobs, most=solver.perturbation.width)
     if time_limit is not None:
         require_positive(time_limit, "time_limit")
-    clock = Clock(time_limit)
     solver.check(problem)
-    continuation = Continuation(problem, with_budget(problem, solver), clock)
     for design in starts:
         problem.relaxed.evaluate(design)
-    incumbent = Incumbent(problem, clock, progress or (lambda _: None))
-    with single_threaded(), Workers(continuation, jobs) as workers, clock.catching_interrupts(workers.cancel):
-        strategy = Multistart(continuation, workers, incumbent, np.random.default_rng(seed))
-        try:
-            strategy.cycle(starts, fresh or not starts)
-            while time_limit and solver.use_time and not strategy.out_of_time and not incumbent.failed:
+    continuation = Continuation(problem, solver := with_budget(problem, solver))
+    with single_threaded(), Workers(continuation, jobs) as workers:
+        if (solver.starts.count or 1) > LEADING:
+            workers.start()
+        continuation.prepare(worker=False)
+        incumbent = Incumbent(problem, clock := Clock(time_limit), progress or (lambda _: None))
+        with clock.catching_interrupts(workers.cancel):
+            strategy = Multistart(continuation, workers, incumbent, np.random.default_rng(seed))
+            try:
                 strategy.cycle(starts, fresh or not starts)
-        except Infeasible as error:
-            raise SolverError(f"no start could be scored: {error}") from None
-        result = _result(continuation, incumbent, seed, strategy.out_of_time)
+                while time_limit and solver.use_time and not strategy.out_of_time and not incumbent.failed:
+                    strategy.cycle(starts, fresh or not starts)
+            except Infeasible as error:
+                raise SolverError(f"no start could be scored: {error}") from None
+            result = _result(continuation, incumbent, seed, strategy.out_of_time)
     if clock.interrupted and not incumbent.failed:
         raise Interrupted(replace(result, stop_reason=StopReason.INTERRUPTED))
     return result
@@ -83,7 +87,7 @@ def _result(continuation: Continuation, incumbent: Incumbent, seed: int, out_of_
         eta_c=values.eta_c,
         eta_s=values.eta_s,
         shortfall=values.shortfall,
-        seconds=continuation.clock.elapsed,
+        seconds=incumbent.clock.elapsed,
         stop_reason=reason,
         seed=seed,
         warnings=(*incumbent.fault_warnings(), *troubles),
@@ -97,7 +101,7 @@ def _result(continuation: Continuation, incumbent: Incumbent, seed: int, out_of_
 
 def _labelled(continuation: Continuation, incumbent: Incumbent, design: Design) -> tuple[Design, list[str]]:
     """The design with its ties broken by the BER; or as it is, with a warning, if that fails."""
-    lineup, clock, began = continuation.lineup, continuation.clock, time.time()
+    lineup, clock, began = continuation.lineup, incumbent.clock, time.time()
     if not any(GIM[0] in block.variables for block in lineup.blocks) or GIM[0] in lineup.fixed:
         return design, []
 

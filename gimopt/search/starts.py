@@ -40,10 +40,11 @@ def start_design(
         aimer.aim_combiner(target, {"matched": subcarriers // 2, "chirp": None}.get(kind, foci[target]))
     # Streams and targets are dealt out in turn until each of both has a partner.
     turns = rng.permutation(max(users, targets) if targets else 0)
+    line = aimer.random_line() if rng.random() < 0.5 else None  # streams that share evenly, or each as it falls
     for stream in range(users):
         mine = {int(turn % targets): int(foci[turn % targets]) for turn in turns[stream::users]}
         if kind == "blend":
-            aimer.blend(stream, mine)
+            aimer.blend(stream, mine, line)
         else:
             focus = subcarriers // 2 if kind == "matched" else None
             aimer.aim_stream(stream, focus, mine, np.full(scene.transmit, SURE if kind == "sensing" else -SURE))
@@ -52,7 +53,7 @@ def start_design(
 
 
 class Aimer:
-    """A design's beams, to be aimed one at a time: matched on the subcarrier `focus` or, if that is None, as a chirp."""
+    """A design's beams, aimed one at a time: matched on the subcarrier `focus` or, if that is None, as a chirp."""
 
     def __init__(self, problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> None:
         self._scene, self._design, self._movable, self._rng = problem.scene, design, movable, rng
@@ -83,14 +84,16 @@ class Aimer:
             beam += np.exp(odds + 1j * turn) * self._aimed("W", stream, link, own) if odds.max() > -SURE else 0
         self._arrays["W"][:, stream] = beam
 
-    def blend(self, stream: int, targets: Mapping[int, int]) -> None:
-        """`aim_stream` at random: the odds are a straight line across the array, of any height and slope."""
-        rng, scene = self._rng, self._scene
+    def random_line(self) -> Array:
+        """(N,): log odds for a blend, of any height and slope."""
         mean, spread, slope = DELAYED_ODDS if "W" in self._units else ODDS
-        odds = rng.normal(mean, spread) + rng.normal(0, slope) * np.linspace(-1, 1, scene.transmit)
-        self.aim_stream(
-            stream, int(rng.integers(scene.band.subcarriers)) if rng.random() < 0.5 else None, targets, odds
-        )
+        return self._rng.normal(mean, spread) + self._rng.normal(0, slope) * np.linspace(-1, 1, self._scene.transmit)
+
+    def blend(self, stream: int, targets: Mapping[int, int], line: Array | None = None) -> None:
+        """`aim_stream` at random, with odds that follow a `line` from either end of the array."""
+        rng, odds = self._rng, self.random_line() if line is None else line
+        focus = int(rng.integers(self._scene.band.subcarriers)) if rng.random() < 0.5 else None
+        self.aim_stream(stream, focus, targets, odds[:: rng.choice([-1, 1])])
 
     def _follow(self, beams: str, beam: int, links: Array) -> None:
         """Let each movable delay unit follow the link, of `links` (N,), that its middle antenna serves."""

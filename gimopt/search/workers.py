@@ -15,7 +15,8 @@ class Workers(Generic[Task, Answer]):
     """Applies `function` to tasks in `jobs` processes: this one, and others spawned when first needed.
 
     `function` goes to each worker once, by cloudpickle, so it may hold classes from a script or a plug-in.
-    If a worker dies, this process takes over its tasks.
+    A worker calls its method `prepare`, if it has one, before it takes a task. If a worker dies, this process takes
+    over its tasks.
     """
 
     def __init__(self, function: Callable[[Task], Answer], jobs: int) -> None:
@@ -31,6 +32,10 @@ class Workers(Generic[Task, Answer]):
         for process in self._processes:
             self._tasks.put(None)
             process.close()
+
+    def start(self) -> None:
+        """Spawn every worker now, so that they get ready while this process does."""
+        self._spawn(self._spare)
 
     def cancel(self) -> None:
         """Ask every worker to return what it has."""

@@ -27,6 +27,7 @@ class Manifold(Block):
 
     name: ClassVar[str] = "manifold"
     variables: ClassVar[tuple[str, ...]] = (*BEAMS, *DELAYS)
+    lazy_imports: ClassVar[tuple[str, ...]] = ("gimopt.blocks.beamforming.quasi_newton",)
 
     optimizer: OptimizerName = "lbfgs"
     gradient: Literal["manual", "autograd"] = "manual"

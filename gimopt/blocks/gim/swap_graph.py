@@ -28,6 +28,7 @@ class SwapGraph(Block):
 
     name: ClassVar[str] = "swap_graph"
     variables: ClassVar[tuple[str, ...]] = GIM
+    lazy_imports: ClassVar[tuple[str, ...]] = ("networkx",)
 
     rounds: int = 1
     pool: int = 64
