@@ -1,4 +1,4 @@
-# Race many starts through a rising mu, perturb the best, and polish.
+# Screen many starts through a rising mu, perturb the best, and polish.
 beamforming: {backend: manifold, optimizer: lbfgs, gradient: manual}
 gim: {backend: swap_graph}
 

@@ -76,6 +76,8 @@ def _neighbours(table: bytes, size: int) -> Array:
     for gap in range(1, size):
         alike = alike[alike + gap < len(order)]
         alike = alike[remainders[alike] == remainders[alike + gap]]
+        if not len(alike):
+            break
         pairs[position[alike], position[alike + gap]] = True
     return pairs | pairs.T
 

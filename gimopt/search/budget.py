@@ -1,21 +1,21 @@
 """Default budgets. They are counts, so that a seed gives the same design on any number of workers."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 from gimopt.blocks.gim.landscape import few_sets
 from gimopt.model.places import Side
+from gimopt.model.propagation import MIN_COMPRESSED_ENTRIES
 from gimopt.problem.design import BEAMS
 from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 48, 9
+FULL_STARTS, FULL_ROUNDS = 192, 12
 STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
-FULL_COST = 100.0  # a problem keeps the full budget until one gradient takes about this many microseconds
+FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
-SET_SEARCH_EFFORT = 3.0
+SET_SEARCH_EFFORT = 0.5
 SLOW_EFFORT = 200.0  # from here on, one start and few stages
 
 
@@ -31,7 +31,7 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
         solver,
         starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),
         smoothing=_filled(solver.smoothing, **(FEW_STAGES if slow else STAGES)),
-        perturbation=_filled(solver.perturbation, rounds=math.floor(FULL_ROUNDS * share)),
+        perturbation=_filled(solver.perturbation, rounds=round(FULL_ROUNDS * share)),
     )
 
 
@@ -40,6 +40,8 @@ def gradient_cost(problem: Problem) -> float:
     scene, coverage = problem.scene, problem.front_end.coverage
     places, subcarriers = coverage.places(0.5), scene.band.subcarriers
     products = len(scene.users) * coverage.node_count * subcarriers * scene.transmit
+    if len(problem.front_end.variables) == len(BEAMS) and products >= len(scene.users) * MIN_COMPRESSED_ENTRIES:
+        products //= 3
     rows: dict[Side, int] = {"comm": len(places.users), "sensing": len(places.targets)}
     metrics = sum(measure.cost(problem.gim, subcarriers, rows) for measure in problem.goal.measures)
     return 20 + products / PRODUCTS_PER_MICROSECOND + metrics

@@ -82,8 +82,10 @@ class Landscape:
         return gains
 
     def after(self, swaps: Array) -> Landscape:
-        """The landscape after the `swaps` (n, 4), with better sets for the groups that they change."""
+        """The landscape after the `swaps` (n, 4), with the best listed sets for the groups that they change."""
         groups, changed = swapped(self.layout.groups, swaps), swaps[:, ::2].ravel()
+        if not few_sets(self.layout.shape):  # searching for sets is slow, so it waits for the next refit
+            return self._at(groups, self.layout.sets)
         there = self._with_sets(groups, changed, self._best_sets(groups, changed)[0])
         if all(each.all_sets for each in self.scores):
             return there
