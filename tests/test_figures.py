@@ -1,6 +1,7 @@
 """The numbers behind a result's figures, against the model's own channels."""
 
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from gimopt import (
     User,
 )
 from gimopt.files.storage.worth import describe_worth
+from gimopt.report.chart import Chart, canvas, house_style
 from gimopt.report.focus import focus_map
 from gimopt.report.overview import _gains_db
 from gimopt.report.range_response import range_chart
@@ -97,7 +99,7 @@ def test_the_overviews_gains_count_delays_and_a_plugins_variable():
     gimopt.load_plugin(ROOT / "solvers" / "stream_power.py")
     problem = problem_on(ARRAYS["planar"], "azimuth")
     problem = replace(problem, variables=[gimopt.plugins.registry.table("variable")["stream_power"]()])
-    design = start_design(problem, "split", np.random.default_rng(0)).with_arrays(stream_power=np.array([0.9, 0.1]))
+    design = start_design(problem, "chirp", np.random.default_rng(0)).with_arrays(stream_power=np.array([0.9, 0.1]))
     responses = problem.responses(design)
     users, echo = np.abs(responses.sent.diagonal().T) ** 2, responses.pickup[0] * responses.illumination / (2 * 12)
     truth = 10 * np.log10(np.vstack([users, echo]) / 12)
@@ -133,3 +135,13 @@ def test_the_narrowest_beam_still_shows_and_takes_little_memory():
     tracemalloc.stop()
     best = rows["designed_db"].argmax()
     assert (rows["designed_db"][best] > -1, rows["angle_deg"][best], peak < 1e8) == (True, 20, True)
+
+
+@pytest.mark.parametrize(("mathematics", "label"), [(True, r"$\mathdefault{2\times10^{-1}}$"), (False, "Zoë, Фёдор")])
+def test_the_house_font_lacks_no_glyph(mathematics, label, caplog, tmp_path):
+    with house_style(mathematics):
+        warnings.simplefilter("error", UserWarning)
+        figure = canvas(2, 2)
+        figure.text(0.1, 0.5, label)
+        Chart("text", "", figure, []).save(tmp_path)
+    assert [record.message for record in caplog.records if record.levelname == "WARNING"] == []

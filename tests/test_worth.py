@@ -46,7 +46,7 @@ def slow_loss(problem, design, link, **offset):
 @pytest.mark.parametrize("kind", SCENES)
 def test_a_tolerance_is_the_least_error_that_costs_3_db_in_a_rebuilt_scene(kind):
     problem = located_problem(kind)
-    design = start_design(problem, "split", np.random.default_rng(1))
+    design = start_design(problem, "chirp", np.random.default_rng(1))
     links, fast = describe_worth(problem, design)["links"], Pointing(problem, design)
     keys = {"tolerance_deg": ("angle", "bearing"), "elevation_tolerance_deg": ("elevation", "elevation")}
     assert all(("elevation_tolerance_deg" in link) == (kind in ("planar", "positions")) for link in links)
@@ -151,3 +151,11 @@ def test_a_result_shows_in_a_notebook_with_names_as_text(problem_file):
     view = result._repr_html_()
     assert f"{result.objective:.6g}" in view
     assert ("<td>&lt;script&gt;</td>" in view, view.count('src="data:image/png')) == (True, 1)
+
+
+def test_the_coarse_scan_of_a_large_problem_finds_the_same_tolerances(monkeypatch):
+    problem = located_problem("delays")
+    design = start_design(problem, "chirp", np.random.default_rng(1))
+    fine = [Pointing(problem, design).tolerance(link) for link in range(4)]
+    monkeypatch.setattr(pointing, "FINE_PRODUCTS", 15)  # as coarse as it ever gets
+    assert [Pointing(problem, design).tolerance(link) for link in range(4)] == pytest.approx(fine, rel=0.01)

@@ -21,9 +21,10 @@ Axis = Literal["angle", "elevation"]
 TOLERATED_DB, MAX_ERROR = 3.0, 90.0
 # The scan's step turns the outermost antenna by TURN radians, or is GROWTH of the error so far; at most a degree.
 TURN, GROWTH, STEPS_AT_ONCE = 0.15, 0.05, 3
-BRACKET = 0.02  # of the tolerance; within it the loss is taken as linear
+BRACKET = 0.005  # of the tolerance; within it the loss is taken as linear
 CHUNK_ENTRIES = 2**18
-MAX_PRODUCTS = 2**31  # streams x located links x subcarriers x antennas
+# Streams x located links x subcarriers x antennas. From the first on, the scan coarsens with the cube root.
+FINE_PRODUCTS, MAX_PRODUCTS = 2**23, 2**30
 
 
 class Pointing:
@@ -44,6 +45,7 @@ class Pointing:
         located = [n for n, paths in enumerate(self._paths) if all(type(path) is Location for path in paths)]
         self.products = len(scene.users) * scene.band.subcarriers * scene.transmit  # for one link at one place
         self.links = located if len(located) * self.products <= MAX_PRODUCTS else []
+        self._coarseness = max(1.0, len(located) * self.products / FINE_PRODUCTS) ** (1 / 3)
         tall = any(np.ptp(antennas[:, 2]) for antennas in self._antennas)
         self.axes: tuple[Axis, ...] = ("angle", "elevation") if tall else ("angle",)
         self._nominal: dict[int, float] = {}
@@ -65,11 +67,13 @@ class Pointing:
             return self.losses_db(link, np.concatenate([errors, -errors]), axis).reshape(2, -1).max(axis=0)
 
         step, low, high = self._step(link, axis), (0.0, 0.0), (math.inf, math.inf)  # each an error and its loss
-        while high[0] == math.inf or high[0] - low[0] > BRACKET * high[0] + 1e-9 * step:
+        coarse = self._coarseness
+        step, growth, bracket = step * coarse**0.5, GROWTH * coarse, BRACKET * coarse**2
+        while high[0] == math.inf or high[0] - low[0] > bracket * high[0] + 1e-9 * step:
             if high[0] < math.inf:
                 errors = np.linspace(low[0], high[0], STEPS_AT_ONCE + 2)[1:-1]
             elif low[0] < MAX_ERROR:
-                stride = min(max(step, GROWTH * low[0]), 1.0)
+                stride = min(max(step, growth * low[0]), coarse)
                 errors = np.minimum(low[0] + stride * np.arange(1, STEPS_AT_ONCE + 1), MAX_ERROR)
             else:
                 return math.inf
@@ -115,19 +119,27 @@ class Pointing:
         slopes = -2j * np.pi * sign / SPEED_OF_LIGHT * np.nan_to_num(paths)
         first = np.nan_to_num(gains, posinf=0) * np.exp(slopes * band.frequencies[0])
         ratios, beams = np.exp(slopes * band.bandwidth / band.subcarriers), self._design[BEAMS[side]][:, chosen]
-        return power(_responses(first, ratios, band.subcarriers, beams, None if factor is None else factor[chosen]))
+        beams = beams.astype(np.complex64 if self._coarseness > 2 else complex, copy=False)
+        responses = _responses(first, ratios, band.subcarriers, beams, None if factor is None else factor[chosen])
+        return power(responses).astype(float, copy=False)
 
 
 def _responses(first: Array, ratios: Array, subcarriers: int, beams: Array, factor: Array | None) -> Array:
     """(P, K, M): as `respond`, for the channels `first * ratios**m` (P, N) on subcarrier m, which are never built.
 
-    With `m = a B + b`, the sum over antennas is the product of a matrix in (k, a) and one in b.
+    With `m = a B + b`, the sum over antennas is the product of a matrix in (k, a) and one in b, taken in the
+    precision of `beams`.
     """
     (places, antennas), count, runs = first.shape, beams.shape[1], 1 if factor is None else factor.shape[1]
     width = min(subcarriers, math.isqrt(subcarriers * count))
     fine = _progression(np.ones_like(first), ratios, width)
     coarse = _progression(first, fine[:, -1] * ratios, math.ceil(subcarriers / width))
-    left = (beams.T[:, None] * coarse[:, None]).reshape(places, -1, runs, antennas // runs).transpose(0, 2, 1, 3)
+    fine, coarse = fine.astype(beams.dtype, copy=False), coarse.astype(beams.dtype, copy=False)
+    left = (
+        (np.ascontiguousarray(beams.T)[:, None] * coarse[:, None])
+        .reshape(places, -1, runs, antennas // runs)
+        .transpose(0, 2, 1, 3)
+    )
     right = fine.reshape(places, width, runs, -1).transpose(0, 2, 3, 1)
     parts = (left @ right).reshape(places, runs, count, -1)[..., :subcarriers]
     return parts[:, 0] if factor is None else np.einsum("pdkm,kdm->pkm", parts, factor)

@@ -79,9 +79,13 @@ class Chart:
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Draw and save inside this, so that the user's own Matplotlib settings are neither used nor changed."""
-    with matplotlib.style.context(["default", STYLE, {"font.family": families()}]), warnings.catch_warnings():
+def house_style(mathematics: bool = True) -> Iterator[None]:
+    """Draw and save inside this, so that the user's own Matplotlib settings are neither used nor changed.
+
+    Figures without `mathematics`, even on a log axis, get a small font that is quick to embed.
+    """
+    font = {} if mathematics else {"font.family": families()}
+    with matplotlib.style.context(["default", STYLE, font]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about flat data and crowded layouts
         yield
 

@@ -33,7 +33,7 @@ def draw_result(folder: Path, out: Path, result: Result) -> None:
         certificate = certificate_facts(_typed(Certificate, record["certificate"])) if "certificate" in record else {}
         settings, versions = _settings(record), record.get("versions")
     warnings = list(dict.fromkeys([*result.warnings, *result.problem.scene.warnings]))
-    with house_style():
+    with house_style(mathematics=False):
         write_page(out, "gimopt design", result_sections(result, record, certificate), settings, warnings, versions)
 
 

@@ -63,8 +63,8 @@ def colour_bar(sheet: Sheet, height: float) -> None:
 
 def mark(axes: Axes, x: Any, y: Any, target: bool, name: str, **options: Any) -> None:
     """Show where users, or targets, are."""
-    options |= {"color": "white", "markeredgecolor": "black", "markersize": 9 if target else 6, "clip_on": False}
-    axes.plot(x, y, "*" if target else "v", label=name, scalex=False, scaley=False, **options)
+    look: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "markersize": 9 if target else 6}
+    axes.plot(x, y, "*" if target else "v", label=name, clip_on=False, scalex=False, scaley=False, **(look | options))
 
 
 def map_columns(axes: dict[str, Array], narrowband: Array, designed: Array) -> dict[str, Array]:

@@ -106,6 +106,7 @@ def _grouping(axes: Axes, design: Design) -> Points:
     some = f", {len(rank)} of {len(order)} groups" * (len(rank) < len(order))
     axes.set(title=f"Grouping{some}", xlabel="Subcarrier", ylabel="Group, by lowest member")
     axes.locator_params(integer=True, min_n_ticks=1)
+    axes.ticklabel_format(axis="y", scilimits=(0, 4))
     axes.grid(False)
     return [
         {"panel": "grouping", "series": "used" if used[j, g] else "never active", "x": int(m), "y": int(rank[j])}

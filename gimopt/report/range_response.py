@@ -46,7 +46,9 @@ def range_chart(problem: Problem, design: Design, links: Sequence[dict[str, Any]
     axes.plot(offsets / size, curves[0][1], color="0.65", linewidth=0.6, label=f"band's own: {flat}")
     for n, target in enumerate(shown):
         curves.append((scene.link_names[users + target], levels(spectra[target])))
-        label = f"{link_label(scene, users + target, 12)}: {quantity(widths[target], 'm', 3)}"
+        label = (
+            f"{link_label(scene, users + target, 12)}: {quantity(widths[target], 'm', 3) if widths[target] else 'none'}"
+        )
         axes.plot(offsets / size, curves[-1][1], label=label, **pen(n, marker=""))
     for n, cap in enumerate(caps):
         span = np.array([getattr(cap.measure.term, "beyond", None) or 2 * cell(band), offsets[-1]]) / size

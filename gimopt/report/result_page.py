@@ -43,7 +43,7 @@ def result_sections(result: Result, record: Mapping[str, Any], certificate: Mapp
 def notebook_view(result: Result) -> str:
     """The summary's tables and the overview, as a fragment of HTML."""
     record = describe_worth(result.problem, result.design)
-    with house_style():
+    with house_style(mathematics=False):
         chart = overview(result, record["links"])
         image = base64.b64encode(chart.png(NOTEBOOK_DPI)).decode()
     facts, tables = result_facts(result, record), worth_tables(result.problem, record)

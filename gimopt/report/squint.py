@@ -16,6 +16,7 @@ from gimopt.report.sheet import Sheet
 TITLES = ("Narrowband beams", "Designed beams")
 FREQUENCIES, MAX_TRACED = 64, 8
 HORIZON = np.zeros(1)
+HOLLOW = {"markerfacecolor": "none", "markeredgecolor": "#ff3b30", "markersize": 9}  # hides no narrow beam
 
 
 def squint_map(problem: Problem, design: Design) -> Chart:
@@ -54,9 +55,11 @@ class Sky:
         return far_gains(self._scene, self.sign, frequencies, weights, self.bearings, self.elevations)
 
     def marks(self) -> list[tuple[bool, Array]]:
-        """For the users and then the targets: which they are, and their bearings and elevations (2, links)."""
+        """For the first users and then targets: which they are, and their bearings and elevations (2, links)."""
         users = len(self._scene.users)
-        kinds = [[at for at in places if at] for places in (self.places[:users], self.places[users:])]
+        kinds = [
+            [at for at in places[: maps.MAX_STREAMS] if at] for places in (self.places[:users], self.places[users:])
+        ]
         return [(bool(n), np.transpose(at) + np.array([[self.facing], [0]])) for n, at in enumerate(kinds) if at]
 
     def _place(self, link: int) -> tuple[float, float] | None:
@@ -127,7 +130,7 @@ def _by_direction(sky: Sky, problem: Problem, design: Design) -> Chart:
             maps.paint(axes, gain, bearings, sky.elevations, f"{title}, {frequency / 1e9:.5g} GHz")
             axes.set(xticks=sky.facing + sky.bearings[-1] * np.array([-2, 0, 2]) / 3, yticks=[-60, -30, 0, 30, 60])
             for target, (x, y) in sky.marks():
-                maps.mark(axes, x, y, target, "target" if target else "user")
+                maps.mark(axes, x, y, target, "target" if target else "user", **HOLLOW)
         panels[0].set_ylabel("Elevation (degrees)")
     panels[len(panels) // 2].set_xlabel(sky.label)
     maps.colour_bar(sheet, 4.1)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from gimopt.model.arrays import Array
 from gimopt.report.chart import COLUMN, Chart, canvas, literal, pen
@@ -29,6 +30,9 @@ def front_chart(record: Mapping[str, Any]) -> Chart:
     for axis, metric in zip("xy", metrics, strict=True):
         values, label, scale = _axis(metric, np.array([row[metric["name"]] for row in rows], float))
         axes.set(**{f"{axis}label": label, f"{axis}scale": scale})
+        if scale == "log" and np.nanmax(values) < 100 * np.nanmin(values):  # too few powers of ten to read it by
+            ticks = getattr(axes, f"{axis}axis")
+            ticks.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
         points.append(values)
     unlimited = r"weighted sums, $\lambda$ from 0 to 1" if "weight" in rows[0] else "each metric alone"
     series = {
