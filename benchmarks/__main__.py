@@ -4,15 +4,17 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import certificates, constraints, ingredients, link, scaling, speed, studies, sweeps
-from benchmarks.common import ROOT, Settings
+from benchmarks import beyond, certificates, constraints, ingredients, link, scaling, speed, studies, sweeps
+from benchmarks.common import JOBS, ROOT, Settings
 from gimopt.files.storage.tables import Rows, as_markdown
 
 PARTS = {
-    "speed": speed.against_peers,
+    "release": speed.against_the_release,
+    "peers": speed.against_peers,
     "limit": speed.under_a_time_limit,
     "scenes": speed.on_random_scenes,
-    "wide": speed.wide_groups,
+    "examples": beyond.examples,
+    "easier": beyond.easier_hardware,
     "ingredients": ingredients.worth,
     "scale": scaling.at_scale,
     "growth": scaling.growth,
@@ -43,11 +45,12 @@ def main() -> None:
         "--also", type=Path, action="append", default=[], help="a further problem file, such as canyon.yaml"
     )
     parser.add_argument("--write", action="store_true", help="update the tables and the figure in docs/")
+    parser.add_argument("--jobs", type=int, default=JOBS, help="processes for the parts that report no times")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
     for part in arguments.parts or PARTS:
-        for name, rows in PARTS[part](Settings(arguments.also, arguments.write)).items():
+        for name, rows in PARTS[part](Settings(arguments.also, arguments.write, arguments.jobs)).items():
             print(f"\n{name}\n{as_markdown(rows)}", flush=True)
             if arguments.write:
                 publish(name, rows)

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 import gimopt
 from gimopt.files.storage.tables import Rows
 
 ROOT = Path(__file__).parent.parent
 JOBS = 2
-# The best that a prototype found in 100 to 200 s of search.
-BEST_KNOWN = {"default": 0.0763, "comm_only": 0.1306, "multiuser": 0.0599, "canyon": 0.0712, "large": 0.0247}
 
 Tables = dict[str, Rows]
 
@@ -23,10 +24,15 @@ class Settings:
 
     also: list[Path]
     write: bool
+    jobs: int = JOBS  # for the parts that report no times
+
+    def paths(self, *names: str) -> dict[str, Path]:
+        """The files of the named examples, and those of `--also`."""
+        return {name: ROOT / "problems" / f"{name}.yaml" for name in names} | {path.stem: path for path in self.also}
 
     def problems(self, *names: str) -> dict[str, gimopt.Problem]:
         """The named examples, and those of `--also`."""
-        return {name: example(name) for name in names} | {path.stem: gimopt.load(path) for path in self.also}
+        return {name: gimopt.load(path) for name, path in self.paths(*names).items()}
 
 
 def example(name: str, overrides: dict[str, object] | None = None) -> gimopt.Problem:
@@ -42,6 +48,12 @@ def timed(function: Callable[[], object], repeats: int = 1) -> float:
         function()
         durations.append(time.perf_counter() - began)
     return min(durations)
+
+
+def spread(values: ArrayLike, form: str = "{:.4g}") -> str:
+    """The median, and the range in brackets."""
+    median, least, most = (form.format(value) for value in np.quantile(values, [0.5, 0, 1]))
+    return f"{median} ({least} to {most})"
 
 
 def note(*values: object) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import gimopt
-from benchmarks.common import JOBS, Settings, Tables, example
+from benchmarks.common import JOBS, Settings, Tables, example, spread
 
 SEEDS = 3
 
@@ -21,8 +21,7 @@ def under_constraints(settings: Settings) -> Tables:
         rows.append(
             {
                 "constraint": name,
-                "median": float(np.median(found)),
-                "worst": min(found),
+                "objective": spread(found),
                 "rounding alone": rounded,
                 "seconds": seconds,
             }

@@ -1,59 +1,104 @@
-"""What each ingredient of the default solver is worth, at equal time."""
+"""What each ingredient of the default solver is worth, at equal processor time."""
 
-from dataclasses import replace
+import time
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
+from scipy.special import stdtrit
 
 import gimopt
-from benchmarks.common import JOBS, Settings, Tables, example, note, warm_up
-from benchmarks.scenes import FIRST_REPORTED_SEED, random_scene
+from benchmarks.common import Settings, Tables, example, note
+from benchmarks.scenes import random_scene
+from gimopt.search import multistart, perturbations
+from gimopt.search.staging import Staging
 from gimopt.search.workers import Workers
 
-SCENES, LARGE_SCENES = 4, 2
-BASE = {"starts": {"count": 16}, "perturbation": {"rounds": 3}}
+NAMED, SCENES, SEEDS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 112), 2
+BUDGET = 0.3
+
+
+class Variant(NamedTuple):
+    """The default solver under these keys, and with these names of the code replaced."""
+
+    keys: dict[str, Any]
+    patches: tuple[tuple[Any, str, Any], ...] = ()
+
+
+def _without(removed: Any) -> tuple[Any, str, Any]:
+    every = perturbations.perturbations_for
+    return (
+        multistart,
+        "perturbations_for",
+        lambda searched: [pair for pair in every(searched) if pair[0] is not removed],
+    )
+
+
+def _exact(staging: Staging, view: gimopt.Problem, design: gimopt.Design) -> float:
+    return view.goal.assess(view.search_profiles(design), view.layout(design))[0]
+
+
 WITHOUT = {
-    "nothing (another seed, to show the noise)": {},
-    "continuation (mu at its last value throughout)": {"smoothing": {"first": 200}},
-    "downhill steps (monotone acceptance)": {"acceptance": "monotone"},
-    "regrouping (gim: fixed)": {"gim": "fixed"},
-    "L-BFGS (conjugate gradient instead)": {"beamforming": {"optimizer": "conjugate_gradient"}},
-    "the hand-written gradient (autograd instead)": {"beamforming": {"gradient": "autograd"}},
-    "chirp starts": {"starts": {"count": 16, "kinds": ["sensing", "random"]}},
-    "sensing starts": {"starts": {"count": 16, "kinds": ["chirp", "chirp", "random"]}},
-    "racing (every start runs to the end)": {"starts": {"count": 16, "keep": 1}},
-    "perturbation (fresh starts instead)": {"perturbation": {"rounds": 0}},
-    "the polish": {"smoothing": {"polish": 0}},
+    "nothing (other seeds, to show the noise)": Variant({}),
+    "continuation (mu at its last value throughout)": Variant({"smoothing": {"first": 200}}),
+    "downhill steps (monotone acceptance)": Variant({"acceptance": "monotone"}),
+    "L-BFGS (conjugate gradient instead)": Variant({"beamforming": {"optimizer": "conjugate_gradient"}}),
+    "blended starts (chirp, sensing and random instead)": Variant(
+        {"starts": {"kinds": ["chirp", "sensing", "chirp", "random"]}}
+    ),
+    "chirp starts": Variant({"starts": {"kinds": ["blend"]}}),
+    "screening (every start runs to the end)": Variant({"starts": {"keep": 1}}),
+    "screening by the smoothed objective (the exact one instead)": Variant({}, ((Staging, "outlook", _exact),)),
+    "iterated local search (more starts instead)": Variant({"perturbation": {"rounds": 0}}),
+    "perturbing by a new blend": Variant({}, (_without(perturbations.reblend),)),
+    "four elites (one instead)": Variant({}, ((multistart, "ELITES", 1),)),
+    "the polish": Variant({"smoothing": {"polish": 0}}),
 }
 
 
 def worth(settings: Settings) -> Tables:
-    """Each variant gets the time that the full solver took on that problem, on one core.
-
-    Changes are from the mean of the full solver at two seeds.
-    """
-    problems = [example(name) for name in ("large", "default", "multiuser", "wide_groups")]
-    for n in range(SCENES + LARGE_SCENES):
-        problem = random_scene(FIRST_REPORTED_SEED + n, 192 if n < LARGE_SCENES else None)
-        problems.append(replace(problem, scene=replace(problem.scene, transmit=192)) if n < LARGE_SCENES else problem)
-    with Workers(_changes, JOBS) as workers:
-        changes = np.array(workers.map(problems, on_answer=lambda n, found: note(n, np.round(found, 1))))
+    """Every run has seeds of its own. A change is from the mean of two runs of the full solver on that problem."""
+    problems = [*map(example, NAMED), *map(random_scene, SCENES)]
+    # Each variant's budget is scaled by the time that it takes on two problems.
+    pilots = np.sum([_runs([BUDGET / 2] * len(WITHOUT), (problems[n], 99))[:, 1] for n in (0, 5)], axis=0)
+    budgets = (BUDGET * pilots[:3].mean() / pilots[2:]).tolist()
+    budgets[0] = BUDGET
+    tasks = [(problem, seed) for seed in range(SEEDS) for problem in problems]
+    with Workers(partial(_runs, budgets), settings.jobs) as workers:
+        found = np.array(
+            workers.map(
+                tasks,
+                on_answer=lambda n, runs: note(n, np.round(100 * runs[:, 0] / runs[:2, 0].mean() - 100, 2).tolist()),
+            )
+        )
+    changes = 100 * (found[:, 2:, 0] / found[:, :2, 0].mean(axis=1, keepdims=True) - 1)
+    times = found[:, 2:, 1].sum(axis=0) / found[:, :2, 1].mean(axis=1).sum()
+    halves = stdtrit(len(changes) - 1, 0.975) * changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
     rows = [
         {
             "without": name,
-            "mean change": f"{found.mean():+.2f}%",
-            "worst": f"{found.min():+.2f}%",
-            "best": f"{found.max():+.2f}%",
+            "mean change": f"{each.mean():+.2f}%",
+            "95% interval": f"{each.mean() - half:+.2f} to {each.mean() + half:+.2f}",
+            "worst": f"{each.min():+.2f}%",
+            "time": f"{share:.2f}x",
         }
-        for name, found in zip(WITHOUT, changes.T, strict=True)
+        for name, each, half, share in zip(WITHOUT, changes.T, halves, times, strict=True)
     ]
     return {"ingredients": rows}
 
 
-def _changes(problem: gimopt.Problem) -> list[float]:
-    warm_up()
-    full = gimopt.solve(problem, BASE, jobs=1)
-    variants = [
-        gimopt.solve(problem, BASE | change, 1 if not change else 2, time_limit=full.seconds, jobs=1).objective
-        for change in WITHOUT.values()
-    ]
-    return [100 * (2 * objective / (full.objective + variants[0]) - 1) for objective in variants]
+def _runs(budgets: list[float], task: tuple[gimopt.Problem, int]) -> np.ndarray:
+    """(runs, 2): the objective and the processor's seconds of the full solver, twice, and then of each variant."""
+    (problem, seed), runs = task, []
+    gimopt.solve(problem, {"budget": 0.001, "smoothing": {"stages": 1, "polish": 0}}, jobs=1)
+    variants = [(Variant({}), budgets[0])] * 2 + list(zip(WITHOUT.values(), budgets, strict=True))
+    for number, (variant, budget) in enumerate(variants):
+        with ExitStack() as stack:
+            for patch in variant.patches:
+                stack.enter_context(mock.patch.object(*patch))
+            began = time.process_time()
+            result = gimopt.solve(problem, variant.keys | {"budget": budget}, 100 * seed + number, jobs=1)
+            runs.append((result.objective, time.process_time() - began))
+    return np.array(runs)

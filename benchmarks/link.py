@@ -47,7 +47,7 @@ def label_gain(settings: Settings) -> Tables:
     rng, rows = np.random.default_rng(0), []
     for name in ("default", "multiuser", "wide_groups"):
         problem = example(name)
-        design = gimopt.solve(problem, jobs=JOBS).design
+        design = gimopt.solve(problem, "quick", jobs=JOBS).design
         shuffled = [
             design.with_gim(design.groups, [rng.permutation(table) for table in design.patterns]) for _ in range(3)
         ]

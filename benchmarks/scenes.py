@@ -1,6 +1,9 @@
 """A seeded family of random scenes. Seeds below 1000 are for tuning; reports use 1000 and up."""
 
+from pathlib import Path
+
 import numpy as np
+import yaml
 
 from gimopt import (
     AntennaArray,
@@ -17,6 +20,7 @@ from gimopt import (
     User,
     weighted_sum,
 )
+from gimopt.files.storage.describe import describe_problem
 
 FIRST_REPORTED_SEED = 1000
 SHAPES = [(4, 2, 4), (4, 2, 4), (4, 2, 4), (4, 1, 4), (4, 3, 4), (4, 2, 2), (2, 1, 2), (8, 2, 16)]
@@ -31,6 +35,15 @@ def random_scene(seed: int, subcarriers: int | None = None) -> Problem:
     scene = Scene(band, int(rng.choice([32, 64, 64, 96])), int(rng.choice([16, 32])), users, targets)
     gim = GimShape(*SHAPES[rng.integers(len(SHAPES))], str(rng.choice(["bpsk", "bpsk", "qpsk", "16qam"])))
     return Problem(scene, gim, Noise(ebn0_db=rng.uniform(5, 20)), weighted_sum(rng.uniform(0.2, 0.9)))
+
+
+def scene_file(seed: int, folder: Path) -> Path:
+    """`random_scene` as a problem file, in the keys that release 0.1.0 reads too."""
+    described = describe_problem(random_scene(seed))
+    described["band"].pop("grid")
+    described.pop("draw")
+    (path := folder / f"scene-{seed}.yaml").write_text(yaml.safe_dump(described))
+    return path
 
 
 def practical_scene(seed: int, units: int = 8, reach: float = 1.0, width: float = 0.5) -> Problem:

@@ -8,7 +8,7 @@ import pymanopt
 
 from gimopt import Design, Layout, Problem
 from gimopt.model.activation import first_patterns
-from gimopt.problem.smoothed import Smoothed
+from gimopt.problem.smoothed import as_point
 from gimopt.search.starts import start_design
 
 MU, ITERATIONS, SWAPS = 1000.0, 300, 1000
@@ -32,13 +32,11 @@ def run(problem: Problem, seed: int, seconds: float) -> list[tuple[float, float]
 
 
 def _beams(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
-    manifold, smoothed = (
-        pymanopt.manifolds.ComplexCircle(design.phasors.size),
-        Smoothed(problem, problem.layout(design), MU),
-    )
-    cost = pymanopt.function.autograd(manifold)(lambda point: -MU * smoothed.traced(point))
+    smoothed, start = problem.smoothed_near(design, MU), as_point(design.W, design.R)
+    manifold = pymanopt.manifolds.ComplexCircle(len(start))
+    cost = pymanopt.function.autograd(manifold)(lambda point: -MU * smoothed.traced(point, *smoothed.factors))
     optimizer = pymanopt.optimizers.ConjugateGradient(max_iterations=ITERATIONS, verbosity=0)
-    return design.with_phasors(optimizer.run(pymanopt.Problem(manifold, cost), initial_point=design.phasors).point)
+    return smoothed.design_at(optimizer.run(pymanopt.Problem(manifold, cost), initial_point=start).point)
 
 
 def _swaps(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
@@ -53,6 +51,6 @@ def _swaps(problem: Problem, design: Design, rng: np.random.Generator) -> Design
         else:
             patterns[rng.integers(len(groups))] = rng.permutation(pool)[: gim.patterns]
         layout = Layout(gim, groups, patterns)
-        if (objective := problem.score(profiles, layout).objective) >= value:
+        if (objective := problem.goal.assess(profiles, layout)[0]) >= value:
             best, value = layout, objective
     return design.with_gim(best.groups, best.patterns)

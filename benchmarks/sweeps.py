@@ -1,4 +1,4 @@
-"""What a second process gains in a sweep."""
+"""A sweep over random scenes, on one core and on two."""
 
 import subprocess
 import sys
@@ -8,28 +8,13 @@ from benchmarks.common import ROOT, Settings, Tables, timed
 
 
 def speed_up(settings: Settings) -> Tables:
-    """The whole command, start-up and figure included: eight default solves of `small.yaml`."""
-    seconds = {}
-    for jobs in (1, 2):
+    """Whole commands, start-up and figures included: `quick` on the paper's scene, with users at random angles."""
+    rows = []
+    for draws, jobs in ((12, 1), (12, 2), (100, 2)):
         with tempfile.TemporaryDirectory() as out:
-            options = f"--vary objective.weight=0.5,0.8 --seeds 4 --jobs {jobs}".split()
-            command = [
-                sys.executable,
-                "-m",
-                "gimopt",
-                "sweep",
-                str(ROOT / "problems" / "small.yaml"),
-                *options,
-                "--out",
-                out,
-            ]
-            seconds[jobs] = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True))
-    return {
-        "sweep": [
-            {
-                "one job (s)": f"{seconds[1]:.1f}",
-                "two jobs (s)": f"{seconds[2]:.1f}",
-                "speed-up": f"{seconds[1] / seconds[2]:.2f}x",
-            }
-        ]
-    }
+            random = [f"--set=users.{k}.angle={{uniform: [-60, 60]}}" for k in (0, 1)]
+            options = ["--solver=quick", f"--draws={draws}", f"--jobs={jobs}", f"--out={out}", *random]
+            command = [sys.executable, "-m", "gimopt", "sweep", str(ROOT / "problems" / "default.yaml"), *options]
+            seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True))
+        rows.append({"draws": draws, "jobs": jobs, "seconds": f"{seconds:.1f}"})
+    return {"sweep": rows}
