@@ -17,7 +17,7 @@ from gimopt.search.result import Result
 from gimopt.search.solver import Solver
 from gimopt.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PACKAGES = ("numpy", "scipy", "pymanopt", "autograd", "networkx", "cvxpy")
 
 
