@@ -160,7 +160,7 @@ def test_the_bound_says_what_it_ignored(cli, problem_file):
     sets = ["objective.at_most.range_sidelobe_db=-13", "objective.at_least.rate=0.1", "arrays.phase_bits=3"]
     sets += ["arrays.transmit={antennas: 8, delays: {units: 2, max: 50 ps}}"]
     command = ["bound", problem_file, "--quick", *itertools.chain(*(("--set", each) for each in sets))]
-    ignored = ["range_sidelobe_db <= -13 dB", "phase_bits", "the range of W_delays"]
+    ignored = ["range_sidelobe_db <= -13 dB", "the steps of W", "the steps of R", "the range of W_delays"]
     assert json.loads(cli(*command, "--json")[1])["ignored"] == ignored
     assert "; ".join(ignored) in cli(*command)[1]
 

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 
 import pytest
 from support import ROOT
@@ -49,6 +50,41 @@ def imports(floor):
 @pytest.mark.parametrize("floor", FLOORS)
 def test_imports_run_downward(floor):
     assert set(imports(floor)) <= set(FLOORS[: FLOORS.index(floor) + 1])
+
+
+def test_no_modules_import_each_other():
+    import networkx as nx
+
+    files = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "gimopt").rglob("*.py")}
+    graph = nx.DiGraph()
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph.add_edges_from(
+                    (name, other)
+                    for other in {node.module, *(f"{node.module}.{a.name}" for a in node.names)} & set(files)
+                )
+    assert graph.number_of_edges() > 500
+    assert [part for part in nx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
+@pytest.mark.parametrize(
+    ("words", "homes"),
+    [
+        (
+            r"problem\.(comm|sensing|floors)\b",
+            "blocks/gim/(exact|partition|distances|random_swap)|blocks/beamforming/sdr|bounds/|link/baselines",
+        ),
+        (r"\.phase_bits\b(?!\")", "blocks/beamforming/phase_search|files/settings/problem_file|files/storage/describe"),
+        (r"\"beamforming\"|solver\.beamforming", "blocks/block|files/settings/tree"),
+        (r"RangeError|SumRate", "metrics/(range_error|rate|registry)"),
+    ],
+)
+def test_a_thing_has_one_home(words, homes):
+    package = ROOT / "gimopt"
+    knowing = [path for path in package.rglob("*.py") if re.search(words, path.read_text("utf-8"))]
+    assert knowing
+    assert [path for path in knowing if not re.match(homes, path.relative_to(package).as_posix())] == []
 
 
 def test_the_coordinator_imports_nothing_about_radio():

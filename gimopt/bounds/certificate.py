@@ -86,8 +86,9 @@ def floors_ruled_out(problem: Problem) -> bool:
 
 
 def _ignored(problem: Problem) -> list[str]:
-    ignored = concave_part(problem.goal).other_limits + ["phase_bits"] * bool(problem.phase_bits)
-    return ignored + [f"the range{' and steps' * bool(d.bits)} of {d.name}" for d in problem.front_end.delays]
+    steps = [f"the steps of {variable.name}" for variable in reversed(problem.front_end.quantised)]
+    ranges = [f"the range of {units.name}" for units in problem.front_end.delays]
+    return concave_part(problem.goal).other_limits + steps + ranges
 
 
 def _overall(formulation: Formulation, tight: bool, progress: Progress) -> tuple[float, str]:

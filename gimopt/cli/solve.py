@@ -39,6 +39,7 @@ def command(
         from gimopt.files.storage.output import read_json
         from gimopt.report.tables import certificate_facts, result_facts
         from gimopt.report.worth import worth_tables
+        from gimopt.search.verdicts import missed_limits
         from gimopt.study.later import Step
 
         task, limit = o.load_problem(problem, sets, solver), o.seconds(time_limit)
@@ -80,8 +81,8 @@ def command(
         for warning in result.warnings:
             ui.tell("warning", warning)
         if result.shortfall and not ui.status:
-            floors_missed = result.eta_c < task.floors.eta_c or result.eta_s < task.floors.eta_s
-            verdict = floors_missed and keeper.later(lambda: _verdict(task, step()))
+            boundable = any(each.sign > 0 for each in missed_limits(task, result.design))
+            verdict = boundable and keeper.later(lambda: _verdict(task, step()))
             ui.tell("error", verdict or "the design misses a limit; loosen it, or try another --seed or a --time-limit")
         if result.shortfall or result.stop_reason == "failed":
             ui.status = ui.status or FAILED

@@ -13,6 +13,7 @@ from gimopt.metrics.registry import BUILT_IN
 from gimopt.metrics.term import Term
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
+from gimopt.model.places import Side
 from gimopt.model.profiles import PlacedProfiles
 from gimopt.model.shape import GimShape
 from gimopt.problem.front_end import FrontEnd
@@ -74,6 +75,10 @@ class Reporter:
         self.terms |= {
             n: t for n, t in uses.items() if n in self.terms or not (isinstance(t, Metric) and t.refusal(scene, shape))
         }
+
+    def distance(self, side: Side) -> Distance:
+        """The problem's own normalised distance for users or for targets."""
+        return self.ratio(next(kind for kind in RATIOS if kind.side == side))
 
     def ratio(self, kind: type[Distance]) -> Any:
         """The problem's own `eta_c` or `eta_s`."""

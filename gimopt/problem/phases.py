@@ -66,6 +66,11 @@ class PhaseShifters(Quantisable):
             return f"every phase must be a multiple of 2 pi / {2**self.bits}, as phase_bits asks"
         return None
 
+    def states(self, design: Design) -> Array:
+        """(N, K): each shifter's state, if they are quantised."""
+        assert self.bits is not None
+        return PhaseBits(self.bits).states(design[self.name])
+
     def rounded(self, scene: Scene, design: Design, rng: np.random.Generator | None = None) -> Design:
         assert self.bits is not None
         beams = design[self.name]

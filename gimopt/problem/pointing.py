@@ -97,11 +97,11 @@ class Pointing:
         if (target := link - len(scene.users)) < 0:
             leak = np.delete(sent, link, axis=1).sum(axis=1) / problem.noise_variance
             sinr = sent[:, link] / (problem.noise_variance * (1 + leak))
-            values = problem.comm.values(Reception(sinr, leak, scene.band), self._layout)
+            values = problem.reporter.distance("comm").values(Reception(sinr, leak, scene.band), self._layout)
         else:
             heard = self._powers(1, slice(target, target + 1), link, errors, axis)[:, 0]
             sinr = sent.sum(axis=1) * heard / self._clutter[target]
-            values = problem.sensing.values(Reception(sinr, None, scene.band), self._layout)
+            values = problem.reporter.distance("sensing").values(Reception(sinr, None, scene.band), self._layout)
         return 10 * np.log10(np.maximum(values, 1e-300))
 
     @cached_property

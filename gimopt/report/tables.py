@@ -135,7 +135,7 @@ def front_rows(front: Front) -> Rows:
 
     def task(result: Result) -> dict[str, Any]:
         if plane.is_p0:
-            return {"weight": result.problem.comm.weight, "floor": levels.get(result)}
+            return {"weight": plane.weight(result), "floor": levels.get(result)}
         return {"cap" if plane.x.lower_is_better else "floor": levels.get(result)}
 
     return [

@@ -15,6 +15,7 @@ TINY = 1e-100
 STEPS = ((40.0, 0.5), (400.0, 0.25), (math.inf, 0.1))
 MAX_SEARCH_RESPONSES = 2**15  # places x subcarriers, beyond which the grid stays coarser
 MARGIN = 0.1  # a limit is aimed at this much over the sharpness on its safe side
+GRID_MARGIN = 5e-4  # and this much more under regions, for what lies between the places
 OUTLOOK = 12.0  # the sharpness at which unfinished designs are compared
 SHORTFALL_PRICE = 3.0
 
@@ -32,8 +33,8 @@ class Staging:
     ) -> tuple[Problem, float]:
         """`problem` as blocks see it at this `step` of the schedule, and their `mu`."""
         goal, layout = self._goal, problem.layout(design)
-        view = problem.at_stage(Stage(), self._grid_step(step if self._relative else step * self._least_levels[0]))
-        profiles = view.search_profiles(design)
+        grid = self._grid_step(step if self._relative else step * self._least_levels[0])
+        profiles = problem.shared_profiles(design, problem.front_end.coverage.places(grid))
         levels = np.array([part.measure.level(profiles, layout) for part in goal.summands])
         sizes = np.maximum(self._pooled(levels), self._least_levels).tolist()
         shared = [size for size, part in zip(sizes, goal.summands, strict=True) if part.measure.normalised]
@@ -44,15 +45,14 @@ class Staging:
         for each, exact in zip(goal.inequalities, self.violations(design), strict=True):
             # A soft minimum, a coarse grid or a stand-in misreads the value, so it is made exact at this design.
             smoothed = each.violation(each.measure.smooth(profiles, layout, sharpness / each.size))[0]
-            offsets.append(exact - smoothed + margin * MARGIN / sharpness)
-        vars(view)["stage"] = Stage(reference, scale, tuple(sizes), multipliers, tuple(offsets))
-        return view, mu
+            offsets.append(exact - smoothed + self._margin(sharpness, margin))
+        return problem.at_stage(Stage(reference, scale, tuple(sizes), multipliers, tuple(offsets)), grid), mu
 
     def multipliers(self, view: Problem, mu: float, design: Design, margin: float = 1.0) -> tuple[float, ...]:
         """The multipliers for the stage after this one, which ended at `design`."""
         sharpness, violations = mu * view.stage.reference, self.violations(design)
         return tuple(
-            min(max(y + stiffness(sharpness) * (c + margin * MARGIN / sharpness), 0.0), MAX_MULTIPLIER)
+            min(max(y + stiffness(sharpness) * (c + self._margin(sharpness, margin)), 0.0), MAX_MULTIPLIER)
             for y, c in zip(view.stage.multipliers or [0.0] * len(violations), violations, strict=True)
         )
 
@@ -80,6 +80,9 @@ class Staging:
             self._violations = [e.violation(e.measure.value(profiles, layout))[0] for e in self._goal.inequalities]
             self._last = design
         return self._violations
+
+    def _margin(self, sharpness: float, times: float) -> float:
+        return times * MARGIN / sharpness + GRID_MARGIN * self._problem.front_end.coverage.has_regions
 
     def _pooled(self, levels: np.ndarray) -> np.ndarray:
         """The summands' levels, with their weighted mean for each of the normalised ones."""

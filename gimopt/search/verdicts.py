@@ -7,11 +7,16 @@ from gimopt.problem.problem import Problem
 DEAD_LINK_DB = 30.0
 
 
+def missed_limits(problem: Problem, design: Design) -> dict[Inequality, float]:
+    """Each limit that the design misses, with its value there."""
+    profiles, layout = problem.shared_profiles(design), problem.layout(design)
+    values = {each: each.measure.value(profiles, layout) for each in problem.goal.inequalities}
+    return {each: value for each, value in values.items() if each.shortfall(value)}
+
+
 def design_warnings(problem: Problem, design: Design) -> list[str]:
     """A sentence for each limit that the design misses, each link that it leaves dead, and each array left unused."""
-    profiles, layout = problem.profiles(design), problem.layout(design)
-    values = [(each, each.measure.value(profiles, layout)) for each in problem.goal.inequalities]
-    warnings = [_missed(each, value) for each, value in values if each.shortfall(value)]
+    warnings = [_missed(each, value) for each, value in missed_limits(problem, design).items()]
     for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
         if loss > DEAD_LINK_DB:
             ratio = "eta_c" if link < len(problem.scene.users) else "eta_s"

@@ -48,7 +48,7 @@ def design_schemes(
     matched = narrowband_design(problem)
     given = {
         "shared": designs["Joint"],
-        "narrowband": problem.phase_bits.round(matched) if problem.phase_bits else matched,
+        "narrowband": problem.front_end.rounded(matched),
     }
     for baseline in BASELINES:
         for choice in choices:

@@ -74,6 +74,10 @@ class Plane:
         term = self.x if weight else self.y
         return self.problem.with_objective(**{"minimize" if term.lower_is_better else "maximize": term.name})
 
+    def weight(self, result: Result) -> float:
+        """The weight of x in the objective that the result was solved for."""
+        return sum((c for c, measure in result.problem.goal.summands if measure.term.name == self.x.name), 0.0)
+
     def limited(self, level: float) -> Problem:
         """The task of the best y among designs whose x is no worse than `level`."""
         task = self.weighted(0)

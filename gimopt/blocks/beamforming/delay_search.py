@@ -27,7 +27,8 @@ class DelaySearch(Discrete):
         require_count(self.trials, "trials")
 
     def ready(self, problem: Problem) -> bool:
-        return any(units.bits for units in problem.front_end.delays) and not problem.phase_bits
+        stepped = {variable.name for variable in problem.front_end.quantised}
+        return bool(stepped & set(DELAYS)) and not stepped & set(BEAMS)
 
     def propose(self, problem: Problem, design: Design, context: Context) -> Design:
         design, best = problem.front_end.completed(design), problem.smoothed(design, context.mu)

@@ -19,11 +19,11 @@ from gimopt.files.storage.data_files import DataFiles
 from gimopt.files.storage.describe import FORMAT_VERSION, describe_problem, describe_result, describe_solver
 from gimopt.files.storage.designs import load_design, save_design
 from gimopt.files.storage.output import read_json, write_file, write_json
-from gimopt.files.storage.tables import Rows, as_csv, write_table
+from gimopt.files.storage.tables import Rows, write_table
 from gimopt.files.storage.values import plain
 from gimopt.problem.delays import Delays
 from gimopt.problem.design import Design
-from gimopt.problem.phases import PhaseBits
+from gimopt.problem.phases import PhaseShifters
 from gimopt.problem.problem import Problem
 from gimopt.search.result import Result
 from gimopt.search.solver import Solver
@@ -43,8 +43,7 @@ def write_result(folder: Path, home: Path, result: Result) -> None:
     record = _record(result)
     record["problem"] = DataFiles(folder, home).portable(record["problem"], result.problem)
     write_file(folder / "problem.yaml", as_yaml(record["problem"] | {"solver": record["solver"]}))
-    if result.problem.phase_bits:
-        write_file(folder / "phases.csv", as_csv(phase_rows(result.design, result.problem.phase_bits)))
+    write_table(folder, "phases", phase_rows(result.problem, result.design), ["csv"])
     write_table(folder, "delays", delay_rows(result.problem, result.design), ["csv"])
     write_json(folder / "result.json", record)
 
@@ -103,18 +102,19 @@ def as_yaml(settings: Mapping[str, Any]) -> str:
     return yaml.safe_dump(dict(settings), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
-def phase_rows(design: Design, bits: PhaseBits) -> Rows:
-    """A row for each phase shifter: its array, beam and antenna (from 0), its state and its phase."""
+def phase_rows(problem: Problem, design: Design) -> Rows:
+    """A row for each quantised phase shifter: its array, beam and antenna (from 0), its state and its phase."""
     return [
         {
-            "array": array,
+            "array": shifters.array,
             "beam": beam,
             "antenna": antenna,
             "state": int(state),
-            "phase_deg": int(state) * 360 / 2**bits.bits,
+            "phase_deg": int(state) * 360 / 2**shifters.bits,
         }
-        for array, beams in (("transmit", design.W), ("receive", design.R))
-        for (beam, antenna), state in np.ndenumerate(bits.states(beams).T)
+        for shifters in problem.front_end.variables.values()
+        if isinstance(shifters, PhaseShifters) and shifters.bits
+        for (beam, antenna), state in np.ndenumerate(shifters.states(design).T)
     ]
 
 
