@@ -73,11 +73,11 @@ def test_no_modules_import_each_other():
     [
         (
             r"problem\.(comm|sensing|floors)\b",
-            "blocks/gim/(exact|partition|distances|random_swap)|blocks/beamforming/sdr|bounds/|link/baselines",
+            "blocks/gim/(exact|partition|distances|random_swap)|link/baselines",
         ),
         (r"\.phase_bits\b(?!\")", "blocks/beamforming/phase_search|files/settings/problem_file|files/storage/describe"),
         (r"\"beamforming\"|solver\.beamforming", "blocks/block|files/settings/tree"),
-        (r"RangeError|SumRate", "metrics/(range_error|rate|registry)"),
+        (r"RangeError|SumRate", "metrics/(range_error|rate|registry)|bounds/|blocks/beamforming/sdr"),
     ],
 )
 def test_a_thing_has_one_home(words, homes):

@@ -19,6 +19,7 @@ from gimopt.search.workers import Workers
 
 LEADING = 2  # starts that go the whole way first, so that a good design exists early
 SCREENS = (0.2, 0.5)  # the shares of the stages after which only the best starts go on
+LATE = 0.33  # the share of the starts that skip the softest stages
 ELITES = 4
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
@@ -76,11 +77,20 @@ class Multistart:
         if leaders and count > LEADING and math.isfinite(self.clock.limit):
             share = 0.4 if self._roundings else 0.1 * bool(self.solver.smoothing.polish)
             self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
-        field, done = self._draw(count - len(leaders)), 0
-        for cut in sorted({math.ceil(share * len(self.stages)) for share in SCREENS} - {len(self.stages)}):
-            field = self._run("multistart", [self._task(each, self.stages[done:cut], screening=True) for each in field])
-            field, done = _best(field, max(ELITES // 2, math.ceil(self.solver.starts.keep * len(field)))), cut
-        return leaders + self._run("multistart", [self._task(each, self.stages[done:]) for each in field])
+        starts, keep = self._draw(count - len(leaders)), self.solver.starts.keep
+        early, middle = (math.ceil(share * len(self.stages)) for share in SCREENS)
+        # Soft stages smooth the landscape, but on some problems they also lead every start into one poor basin.
+        late, soft = starts[: int(LATE * len(starts))], starts[int(LATE * len(starts)) :]
+        soft = self._screen([(each, self.stages[:early]) for each in soft], keep * len(soft))
+        field: list[tuple[Lineage, Sequence[float]]] = [(each, self.stages[early:middle]) for each in soft]
+        field += [(each, self.stages[middle - early : middle]) for each in late]
+        survivors = self._screen(field, keep**2 * len(starts))
+        return leaders + self._run("multistart", [self._task(each, self.stages[middle:]) for each in survivors])
+
+    def _screen(self, field: list[tuple[Lineage, Sequence[float]]], places: float) -> list[Lineage]:
+        """Run each through its stages, and keep those with the best outlook."""
+        found = self._run("multistart", [self._task(each, stages, screening=True) for each, stages in field])
+        return _best(found, max(ELITES // 2, math.ceil(places)))
 
     def _iterate(self, lineages: list[Lineage]) -> list[Lineage]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle to one."""

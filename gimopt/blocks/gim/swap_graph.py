@@ -9,7 +9,7 @@ import numpy as np
 from gimopt.blocks.block import Block, Context
 from gimopt.blocks.gim.candidates import check_searchable
 from gimopt.blocks.gim.landscape import Landscape
-from gimopt.errors import require_count
+from gimopt.errors import require_count, require_number
 from gimopt.model.arrays import Array
 from gimopt.problem.design import GIM, Design
 from gimopt.problem.problem import Problem
@@ -23,19 +23,22 @@ Swap = tuple[int, int, int, int]  # a group and a position in it, twice
 class SwapGraph(Block):
     """Score every swap on the smoothed objective, and apply a matching of the best, for up to `rounds` rounds.
 
-    Swaps are scored within random pools of about `pool` subcarriers, which keeps a round linear in M.
+    A round that gains less than `tolerance / mu` is the last. Swaps are scored within random pools of about `pool`
+    subcarriers, which keeps a round linear in M.
     """
 
     name: ClassVar[str] = "swap_graph"
     variables: ClassVar[tuple[str, ...]] = GIM
     lazy_imports: ClassVar[tuple[str, ...]] = ("networkx",)
 
-    rounds: int = 1
+    rounds: int = 5
     pool: int = 64
+    tolerance: float = 0.03
 
     def __post_init__(self) -> None:
         require_count(self.rounds, "rounds")
         require_count(self.pool, "pool")
+        require_number(self.tolerance, "tolerance", low=0)
 
     def check(self, problem: Problem) -> None:
         check_searchable(problem.gim)
@@ -58,8 +61,8 @@ class SwapGraph(Block):
                 if len(pool) > 1 and here.scores and not context.expired:
                     swaps += matched_swaps(pool, here.gains(pool, context.rng), 1e-3 / context.mu / count)
             better = _apply(here, np.array([swap for _, swap in sorted(swaps, reverse=True)]))
-            if better is None:
-                break
+            if better is None or (better.value - here.value) * context.mu < self.tolerance:
+                return better or here
             here = better
         return here
 
@@ -67,8 +70,8 @@ class SwapGraph(Block):
 def matched_swaps(pool: Array, gains: Array, least: float) -> list[tuple[float, Swap]]:
     """Good swaps that share no group, by a greedy matching. `gains` is (P, G, P, G), over the groups `pool` (P,).
 
-    With the edges added best first, each node in turn takes its best free neighbour. An optimal matching takes
-    ten times as long, and finds no better designs.
+    With the edges added best first, each node in turn takes its best free neighbour. That gains at least half of what
+    the optimal matching would, and the next round takes up the rest.
     """
     import networkx as nx
 
