@@ -77,7 +77,7 @@ def test_no_modules_import_each_other():
         ),
         (r"\.phase_bits\b(?!\")", "blocks/beamforming/phase_search|files/settings/problem_file|files/storage/describe"),
         (r"\"beamforming\"|solver\.beamforming", "blocks/block|files/settings/tree"),
-        (r"RangeError|SumRate", "metrics/(range_error|rate|registry)|bounds/|blocks/beamforming/sdr"),
+        (r"RangeError|SumRate", "metrics/|bounds/|blocks/(beamforming/sdr|concave)|files/storage/worth"),
     ],
 )
 def test_a_thing_has_one_home(words, homes):

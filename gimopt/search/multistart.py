@@ -19,7 +19,7 @@ from gimopt.search.workers import Workers
 
 LEADING = 2  # starts that go the whole way first, so that a good design exists early
 SCREENS = (0.2, 0.5)  # the shares of the stages after which only the best starts go on
-LATE = 0.33  # the share of the starts that skip the softest stages
+LATE = 0.2  # the share of the starts that skip the softest stages
 ELITES = 4
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
