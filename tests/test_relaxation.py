@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from support import random_design, random_problem, seeds, small_problem
 
-from gimopt import Band, GimShape, Layout, Location
+from gimopt import AntennaArray, Band, DelayUnits, GimShape, Layout, Limit, Location, Target
 from gimopt.bounds import branching, dual, low_rank
 from gimopt.bounds.branching import Level, Peak, tighten
 from gimopt.bounds.cuts import comm_cuts, greatest_share, least_total, sensing_cuts
@@ -79,7 +79,11 @@ def test_branching_reports_the_worst_branch(monkeypatch):
     monkeypatch.setattr(branching, "ascend", ascend)
     monkeypatch.setattr(branching, "_lasting", lambda *_: 1.0)
     monkeypatch.setattr(branching, "CONVERGED", -np.inf)
-    assert 0.5 < tighten(relaxation, root, [Level(0, top)], 6000, lambda done: None) / root.bound < 0.51
+    assert (
+        0.5
+        < tighten(relaxation, root, [Level(0, top)], 6000 * branching.FIXED_WORK, lambda done: None) / root.bound
+        < 0.51
+    )
 
 
 @given(seeds)
@@ -153,3 +157,26 @@ def test_the_cuts_are_reached():
     assert [greatest_share(GimShape(*shape)) for shape in [(4, 1, 4), (4, 3, 4), (8, 4, 64)]] == pytest.approx(
         [1 / 4, 3 / 4, 35 / 64]
     )
+
+
+def test_a_branch_of_a_receive_beam_narrows_that_target_alone_and_to_its_envelope():
+    base = small_problem(4)
+    targets = [*base.scene.targets, Target(Location(3, -60), gain_db=-20)]
+    problem = replace(base, scene=replace(base.scene, targets=targets)).with_limits(Limit("eta_s", 0.1, link=3))
+    formulation, branch = Formulation(problem), Branch(1, 2, 0.3, 0.4)
+    relaxation = formulation.overall()
+    peak = formulation.axes(relaxation, low_rank.solve(relaxation))[1]
+    _, overall, floor = peak.narrow(relaxation, branch).sides
+    expected = Envelopes(problem.scene.inbound[1]).gain(branch) / problem.noise_variance
+    assert np.allclose([overall.gains[1], floor.gains[0]], expected, rtol=1e-4)
+    assert np.array_equal(overall.gains[0], relaxation.sides[1].gains[0])
+    assert peak.whole == (0, 4, 0, np.pi / 2)
+
+
+def test_interference_is_not_counted_behind_delay_units():
+    """There the relaxation has an upper limit on each beam's power, and would need a lower one."""
+    base = small_problem(4).with_floors(0.1)
+    for units, counted in ((1, True), (2, False)):
+        scene = replace(base.scene, transmit=AntennaArray(8, delays=DelayUnits(units, 1e-10)))
+        relaxation = Level(0, 9).narrow(Formulation(replace(base, scene=scene)).overall(), (1, 2))
+        assert [side.leak > 0 for side in relaxation.sides] == [counted, False, counted]

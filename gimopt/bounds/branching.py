@@ -17,6 +17,7 @@ from gimopt.model.arrays import Array
 EFFORTS = ((40, 30.0), (60, 80.0), (100, 200.0), (200, 300.0))
 # As shares of the bound: what an axis must promise to be branched on, and what is too little to go on for.
 LEAST_PROMISE, CONVERGED = 0.015, 5e-4
+FIXED_WORK = 4e4  # of an iteration, beyond `Relaxation.work`
 
 
 class Axis(Protocol):
@@ -117,8 +118,8 @@ class Node(NamedTuple):
     effort: int
 
 
-def tighten(relaxation: Relaxation, root: Ascent, axes: list[Axis], iterations: int, tick: Tick) -> float:
-    """A bound of at most `root.bound`: the worst branch's, which is worked on until the `iterations` are spent."""
+def tighten(relaxation: Relaxation, root: Ascent, axes: list[Axis], work: float, tick: Tick) -> float:
+    """A bound of at most `root.bound`: the worst branch's, which is worked on until the `work` is spent."""
     order, scale = itertools.count(), root.bound
     shares = [axis.trust * _lasting(relaxation, root, axis) for axis in axes]
     axes, shares = list(itertools.compress(axes, shares)), [share for share in shares if share]
@@ -129,9 +130,9 @@ def tighten(relaxation: Relaxation, root: Ascent, axes: list[Axis], iterations: 
             result = axis.narrow(result, part)
         return result
 
-    queue, spent = [Node(-scale, next(order), [axis.whole for axis in axes], root.factors, 0)], 0
-    while axes and spent < iterations and queue[0].negated_bound < 0:
-        tick(spent / iterations)
+    queue, spent = [Node(-scale, next(order), [axis.whole for axis in axes], root.factors, 0)], 0.0
+    while axes and spent < work and queue[0].negated_bound < 0:
+        tick(spent / work)
         node, here = queue[0], narrowed(queue[0].parts)
         value, gains = _value(here, node.factors, scale), []
         for index, axis in enumerate(axes):
@@ -151,7 +152,7 @@ def tighten(relaxation: Relaxation, root: Ascent, axes: list[Axis], iterations: 
             steps, sharpness = EFFORTS[effort]
             bound, factors = ascend(narrowed(parts), scale, steps, node.factors, [sharpness])
             heapq.heappush(queue, Node(max(-bound, node.negated_bound), next(order), parts, factors, effort))
-            spent += steps
+            spent += steps * (here.work + FIXED_WORK)
     return -queue[0].negated_bound
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from gimopt.blocks.concave import TAKEN, concave_part
 from gimopt.bounds import low_rank
-from gimopt.bounds.branching import tighten
+from gimopt.bounds.branching import FIXED_WORK, tighten
 from gimopt.bounds.cuts import Cuts
 from gimopt.bounds.formulation import Formulation
 from gimopt.bounds.low_rank import Tick
@@ -18,8 +18,8 @@ from gimopt.search.process import single_threaded
 MAX_CONIC_COEFFICIENTS, MAX_CONIC_ENTRIES = 4_000_000, 20_000
 # Limits on `Relaxation.work`, and on the products in one certification, which keep a solve to about a minute.
 MAX_WORK, MAX_DUAL_WORK = 2**25, 2e10
-# Branching spends this much work, and an iteration costs `FIXED_WORK` beyond its own.
-BRANCHING_WORK, FIXED_WORK, LEAST_BRANCHING = 2.6e9, 4e4, 4000
+# Branching spends this much work, if that pays for so many iterations.
+BRANCHING_WORK, LEAST_BRANCHING = 2.2e9, 3500
 
 Progress = Callable[[str, float], None]
 
@@ -95,13 +95,12 @@ def _overall(formulation: Formulation, tight: bool, progress: Progress) -> tuple
     relaxation = formulation.overall()
     if not _fits_low_rank(relaxation):
         return relaxation.ceiling, "peak gain on every subcarrier"
-    iterations = int(BRANCHING_WORK / (relaxation.work + FIXED_WORK))
-    branches = tight and iterations >= LEAST_BRANCHING
+    branches = tight and BRANCHING_WORK / (relaxation.work + FIXED_WORK) >= LEAST_BRANCHING
     root = low_rank.solve(relaxation, _stage(progress, "solving the relaxation", 0, 0.05 if branches else 1))
     method = "semidefinite relaxation, by low-rank ascent"
     if branches and root.bound > 0:
         axes = formulation.axes(relaxation, root)
-        branched = tighten(relaxation, root, axes, iterations, _stage(progress, "branching", 0.05, 1))
+        branched = tighten(relaxation, root, axes, BRANCHING_WORK, _stage(progress, "branching", 0.05, 1))
         if branched < root.bound:
             return branched, f"{method}, then branching"
     if tight and root.bound > 0 and _fits_conic(relaxation):
