@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from support import random_design, random_problem, seeds, small_problem
 
-from gimopt import AntennaArray, Band, DelayUnits, GimShape, Layout, Limit, Location, Target
+from gimopt import AntennaArray, Band, DelayUnits, GimShape, Layout, Limit, Location, Problem, Scene, Target, User
 from gimopt.bounds import branching, dual, low_rank
 from gimopt.bounds.branching import Level, Peak, tighten
 from gimopt.bounds.cuts import comm_cuts, greatest_share, least_total, sensing_cuts
@@ -180,3 +180,11 @@ def test_interference_is_not_counted_behind_delay_units():
         scene = replace(base.scene, transmit=AntennaArray(8, delays=DelayUnits(units, 1e-10)))
         relaxation = Level(0, 9).narrow(Formulation(replace(base, scene=scene)).overall(), (1, 2))
         assert [side.leak > 0 for side in relaxation.sides] == [counted, False, counted]
+
+
+@pytest.mark.parametrize("floor", [0.3, 0.9])
+def test_a_floor_costs_exactly_what_it_must_on_two_antennas(floor):
+    """The two directions are orthogonal, so every beam has `eta_c + eta_s = 1`."""
+    scene = Scene(Band(100e9, 0, 2), 2, 1, [User(Location(1e6, 30))], [Target(Location(1e6, -30))])
+    problem = Problem(scene, GimShape(1, 1, 1)).with_weight(0).with_floors(floor)
+    assert 1 - floor <= low_rank.solve(Formulation(problem).overall()).bound < 1.02 * (1 - floor)
