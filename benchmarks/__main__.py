@@ -4,7 +4,18 @@ import argparse
 import re
 from pathlib import Path
 
-from benchmarks import beyond, certificates, constraints, ingredients, link, scaling, speed, studies, sweeps
+from benchmarks import (
+    beyond,
+    certificates,
+    constraints,
+    ingredients,
+    link,
+    scaling,
+    sensitivity,
+    speed,
+    studies,
+    sweeps,
+)
 from benchmarks.common import JOBS, ROOT, Settings
 from gimopt.files.storage.tables import Rows, as_markdown
 
@@ -24,6 +35,7 @@ PARTS = {
     "link": link.throughput,
     "labels": link.label_gain,
     "claims": studies.claims,
+    "sensitivity": sensitivity.sensitivity,
     "front": studies.front,
     "sweep": sweeps.speed_up,
 }

@@ -1,0 +1,56 @@
+"""Algorithm 1's gains under the choices that the paper leaves open.
+
+The grid was fixed before it was first run: every cap, under the presets' setting and with one value changed at a time.
+"""
+
+import itertools
+
+import numpy as np
+
+import gimopt
+from benchmarks.common import Settings, Tables, example, note
+from benchmarks.gains import gain, needed_db
+from gimopt.link.baselines import BASELINES, Arranged
+from gimopt.link.waveform import Waveform
+
+CAPS = (3, 10, 30, 100, 3000)
+PRESET = {"mu": 1000, "lambda": 0.5, "design point (dB)": 10}
+CHANGES = {"mu": (100, 10_000), "lambda": (0.2, 0.8), "design point (dB)": (0, 20)}
+GRID = [PRESET, *(PRESET | {key: value} for key, values in CHANGES.items() for value in values)]
+SEEDS = range(3)
+OFDM = BASELINES[0]
+
+
+def sensitivity(settings: Settings) -> Tables:
+    """A table for each rival, with a row for each setting and a column for each cap on the inner iterations."""
+    tables: dict[str, list[dict[str, object]]] = {
+        rival: [dict(setting) for setting in GRID] for rival in ("sequential", "ofdm-own", "ofdm-shared")
+    }
+    for cap, (row, setting) in itertools.product(CAPS, enumerate(GRID)):
+        note(cap, setting)
+        needs = _needs(cap, *setting.values())
+        for rival, rows in tables.items():
+            rows[row][f"cap {cap}"] = gain(needs["joint"], needs[rival])
+    return {f"over-{rival}": rows for rival, rows in tables.items()}
+
+
+def _needs(cap: int, mu: float, weight: float, design_db: float) -> dict[str, list[float]]:
+    """Each scheme's Eb/N0 for the target BER, at each seed."""
+    choices = {"objective.weight": weight, "noise.ebn0_db": design_db, "solver.beamforming.iterations": cap}
+    choices |= {"solver.smoothing.first": mu, "solver.smoothing.last": mu}
+    problem, one_pass = (example("default", {"solver": preset} | choices) for preset in ("paper", "sequential"))
+    # Seeds differ only in their swaps, and OFDM has none.
+    own = gimopt.solve(OFDM.design_problem(problem), problem.solver.with_gim(Arranged(OFDM)), jobs=1).design
+    needs: dict[str, list[float]] = {}
+    for seed in SEEDS:
+        joint, sequential = (gimopt.solve(each, seed=seed, jobs=1).design for each in (problem, one_pass))
+        waveforms = {
+            "joint": Waveform(problem, joint),
+            "sequential": Waveform(problem, sequential),
+            "ofdm-own": OFDM.waveform(problem, own),
+            "ofdm-shared": OFDM.waveform(problem, joint),
+        }
+        rng = np.random.default_rng(seed)
+        for name, waveform in waveforms.items():
+            needs.setdefault(name, []).append(needed_db(waveform, rng))
+    return needs
