@@ -198,6 +198,8 @@ def test_exact_equals_brute_force_under_regions_delays_rates_and_floors_on_links
     design, sets = sampled(free, seed), list(itertools.combinations(all_patterns(gim), 2))
     every = [design.with_gim(g, p) for g in partitions(list(range(6)), 3) for p in itertools.product(sets, repeat=2)]
     values, links = [free.evaluate(d).objective for d in every], [free.link_metrics(d) for d in every]
+    runner_up = every[np.argmax(np.where(np.array(values) < (1 - 1e-5) * max(values), values, 0))]
+    assert free.evaluate(Exact().propose(free, runner_up, context()).state).objective == pytest.approx(max(values))
     binding = 0
     for link, name in enumerate(["eta_c", "eta_c", "eta_s", "eta_s"]):
         floor = 0.999 * max(each[link][name] for each in links)

@@ -71,6 +71,16 @@ def test_exact_ranks_weak_partitions_when_each_target_alone_could_be_strong(monk
         assert problem.evaluate(proposal.state).objective == pytest.approx(best_gim(problem, design), rel=1e-6, abs=0)
 
 
+def test_exact_tells_partitions_apart_that_differ_by_a_hundredth_of_a_percent(monkeypatch):
+    monkeypatch.setattr(SwapGraph, "propose", lambda self, problem, design, context: design)
+    channel = ImportedChannel(1 + 1e-4 * np.arange(6)[:, None] + 0j)
+    scene = Scene(Band(100e9, 30e9, 6), 1, 1, [User(channel)], [Target(channel, channel)])
+    problem = Problem(scene, GimShape(2, 1, 2)).with_weight(0)
+    design = random_design(problem).with_arrays(groups=[[0, 3], [1, 4], [2, 5]])
+    best = Exact().propose(problem, design, Context(np.random.default_rng(0))).state
+    assert sorted(np.sort(best.groups).tolist()) == [[0, 1], [2, 3], [4, 5]]
+
+
 @pytest.mark.parametrize("gain_db", [-120, 120])
 def test_sdr_and_the_bound_find_the_matched_beams_beside_a_much_stronger_echo(gain_db):
     base = flat_link(GimShape(4, 2, 4), weight=0.5, antennas=4)

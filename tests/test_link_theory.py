@@ -10,6 +10,7 @@ from support import ROOT, flat_link, random_design, small_problem
 
 import gimopt
 from gimopt import Band, Design, GimShape, InputError, Location, Problem, Region, Scene, Target, User, weighted_sum
+from gimopt.link.ber import Link
 from gimopt.link.sensing import Echo
 from gimopt.link.waveform import Waveform
 from gimopt.plugins import registry
@@ -153,3 +154,18 @@ def test_delays_and_stream_powers_go_on_the_air():
     # The first stream has twice its usual power, at full gain on every subcarrier, and the second has none.
     assert [user.ber for user in curves.ber[0].users] == pytest.approx([ndtr(-2), 0.5], rel=0.06)
     assert curves.auc[0].auc == pytest.approx(ndtr(np.sqrt(2 * 16 * 8 * 10**-2.5)), abs=0.008)
+
+
+def test_each_user_hears_the_other_at_its_true_phase_and_mean_power():
+    problem = small_problem(4, gim=GimShape(4, 2, 2, "qpsk"))
+    design = random_design(problem)
+    own, other = (problem.scene.outbound[0, design.groups[0]] @ design.W).T
+    spread = np.sqrt(0.1 + 2 * design.patterns[0].mean(axis=0) * abs(other) ** 2)
+    expected = np.sqrt(2) * np.array([own, other]) * abs(own) / own / spread
+    assert np.allclose(Link(Waveform(problem, design), 0.1).mixing[0, :, 0].T, expected, rtol=1e-5)
+
+
+def test_without_errors_the_upper_limit_counts_groups_and_not_bits():
+    problem = flat_link(GimShape(4, 2, 4))
+    [point] = gimopt.simulate(problem, random_design(problem), [40], auc_ebn0_db=[], max_bits=40_000).ber
+    assert point.high == pytest.approx(-np.log(0.025) / 10_000, rel=1e-3)
