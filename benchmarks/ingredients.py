@@ -51,6 +51,7 @@ WITHOUT = {
     "chirp starts": Variant({"starts": {"kinds": ["blend"]}}),
     "screening (every start runs to the end)": Variant({"starts": {"keep": 1}}),
     "screening by the smoothed objective (the exact one instead)": Variant({}, ((Staging, "outlook", _exact),)),
+    "starts that skip the softest stages": Variant({}, ((multistart, "LATE", 0),)),
     "iterated local search (more starts instead)": Variant({"perturbation": {"rounds": 0}}),
     "perturbing by a new blend": Variant({}, (_without(perturbations.reblend),)),
     "four elites (one instead)": Variant({}, ((multistart, "ELITES", 1),)),

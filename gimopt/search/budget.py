@@ -6,12 +6,13 @@ from typing import Any
 from gimopt.blocks.gim.landscape import few_sets
 from gimopt.model.places import Side
 from gimopt.model.propagation import MIN_COMPRESSED_ENTRIES
-from gimopt.problem.design import BEAMS
+from gimopt.problem.design import BEAMS, DELAYS
 from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
 FULL_STARTS, FULL_ROUNDS = 192, 12
+RUGGED_ROUNDS = 4.5  # delay units and regions multiply the local optima, and perturbing pays for longer
 STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
@@ -27,11 +28,13 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     share = solver.budget * min(1.0, (FULL_COST / gradient_cost(problem)) ** 0.6) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
+    rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.node_count > len(problem.scene.outbound)
+    rounds = FULL_ROUNDS * share * (RUGGED_ROUNDS if rugged and not (slow or beams_fixed) else 1)
     return replace(
         solver,
         starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),
         smoothing=_filled(solver.smoothing, **(FEW_STAGES if slow else STAGES)),
-        perturbation=_filled(solver.perturbation, rounds=round(FULL_ROUNDS * share)),
+        perturbation=_filled(solver.perturbation, rounds=round(rounds)),
     )
 
 

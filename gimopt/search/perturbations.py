@@ -68,6 +68,6 @@ def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rn
 def perturbations_for(searched: Collection[str]) -> Sequence[tuple[Perturb, float]]:
     """Those that change only `searched` variables, each with the share of the stages that its recovery skips."""
     if BEAMS[0] in searched:
-        delays = [(reassign_units, 0.25)] * 3 * (DELAYS[0] in searched)
+        delays = [(reassign_units, 0.25)] * 8 * (DELAYS[0] in searched)
         return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25), *delays]
     return [(redeal_groups, skipped) for skipped in (0.6, 0.9, 1.0, 1.1)] * (GIM[0] in searched)
