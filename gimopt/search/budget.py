@@ -28,7 +28,7 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     share = solver.budget * min(1.0, (FULL_COST / gradient_cost(problem)) ** 0.6) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
-    rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.node_count > len(problem.scene.outbound)
+    rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
     rounds = FULL_ROUNDS * share * (RUGGED_ROUNDS if rugged and not (slow or beams_fixed) else 1)
     return replace(
         solver,
