@@ -24,10 +24,10 @@ def command(
             for role, parts in ui.answer.items():
                 ui.say(f"{role}:" if parts else f"{role}: none")
                 for name, entry in parts.items():
-                    ui.say(f"  {name:<16}{entry['summary']}")
+                    ui.say(f"  {name:<17} {entry['summary']}")
                     for option, about in entry.get("options", {}).items():
                         choices = f"  ({', '.join(about['choices'])})" if "choices" in about else ""
-                        ui.say(f"  {'':<18}{option}: {about.get('default', 'required')}{choices}")
+                        ui.say(f"  {'':<20}{option}: {about.get('default', 'required')}{choices}")
             return
         roles = ("block", "term", "variable", "channel")
         added = {name: part for role in roles for name, part in TABLES[role].items() if not is_built_in(part)}

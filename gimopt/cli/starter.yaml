@@ -9,17 +9,20 @@ band:
 arrays:                 # half-wavelength linear arrays of analog phase shifters
   transmit: 64          # N_t
   receive: 32           # N_r
+  # transmit: {rows: 4, columns: 16, delays: {units: 4, max: 80 ps}}    # or planar, with true-time delay units
   # phase_bits: 3       # 2^3 phase states; continuous if absent
 
 users:                  # each may also have a name and a gain_db
   - {range: 20 m, angle: -45 deg}
   - {range: 25 m, angle: -20 deg}
-  # - channel: {file: channels.npz, key: H, index: 0}    # measured or ray-traced
+  # - {range: 9 m, angle: 10 deg, within: {angle: 0.5 deg}}    # anywhere in a region
+  # - {range: 9 m, angle: {uniform: [0 deg, 30 deg]}}          # random; see `gimopt sweep --draws`
+  # - channel: {file: channels.npz, key: H, index: 0}          # measured or ray-traced
 
 targets:
   - {range: 3 m, angle: 45 deg}
 
-gim:
+gim:                    # grouped index modulation; 1, 1, 1 is plain OFDM
   group_size: 4         # G subcarriers in a group,
   active: 2             # A of them on,
   patterns: 4           # in one of Q patterns: a power of two, at most C(G, A)
@@ -28,8 +31,10 @@ gim:
 noise:
   ebn0_db: 10           # what an ideal squint-free beam would deliver
 
-objective:
+objective:              # metrics: eta_c, eta_s, ber, rate, sum_rate, range_error, range_sidelobe_db
   weight: 0.5           # lambda: 1 is communication only, 0 is sensing only
-  # at_least: {eta_c: 0.06}     # a floor, which keeps the users alive at a low weight
+  # minimize: ber       # or `maximize`: one metric, in place of the weight
+  # at_least: {eta_c: 0.06}                 # a floor, which keeps the users alive at a low weight
+  # at_most: {range_sidelobe_db: -13 dB}    # a cap, which keeps range unambiguous
 
-# solver: paper         # a preset or a solver file; see `gimopt solvers`
+# solver: quick         # a preset or a solver file; see `gimopt solvers`
