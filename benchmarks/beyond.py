@@ -1,5 +1,6 @@
 """Problems beyond P0: other metrics and limits, delay units, regions and planar arrays."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from benchmarks.scenes import FIRST_REPORTED_SEED, practical_scene
 from gimopt.search.workers import Workers
 
 PROBLEMS = ("default", "ranging", "low_ber", "delays", "uncertain", "practical", "focusing", "planar")
-SEEDS, SCENES = 5, 6
+SEEDS, SCENES = 5, 3
+BUDGET = 0.3
 EASIER: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "8 delay units for 4": ({"units": 4}, {}),
     "16 delay units for 8": ({}, {"units": 16}),
@@ -26,7 +28,8 @@ def examples(settings: Settings) -> Tables:
     rows = []
     for name, problem in settings.problems(*PROBLEMS).items():
         results = [gimopt.solve(problem, seed=seed, jobs=JOBS) for seed in range(SEEDS)]
-        quick = [gimopt.solve(problem, "quick", seed, jobs=1) for seed in range(3)]
+        with Workers(partial(gimopt.solve, problem, "quick", jobs=1), JOBS) as workers:
+            quick = workers.map([0, 1])
         rows.append(
             {
                 "problem": name,
@@ -59,7 +62,7 @@ def easier_hardware(settings: Settings) -> Tables:
 
 
 def _solved(task: tuple[int, dict[str, Any]]) -> float:
-    result = gimopt.solve(practical_scene(task[0], **task[1]), jobs=1)
+    result = gimopt.solve(practical_scene(task[0], **task[1]), {"budget": BUDGET}, jobs=1)
     return np.nan if result.shortfall else result.objective
 
 

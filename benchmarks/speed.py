@@ -16,7 +16,7 @@ from gimopt.report.chart import PAGE, house_style, pen
 from gimopt.search.process import single_threaded
 
 PROBLEMS = ("default", "comm_only", "multiuser", "wide_groups", "large")
-SEEDS, PEER_SEEDS, SCENES = 5, 3, 8
+SEEDS, PEER_SEEDS, RELEASE_SEEDS, SCENES = 5, 3, 2, 8
 RESTARTED = {"extends": "paper", "starts": {"count": 8}, "use_time": True}
 
 Trace = Sequence[Sequence[float]]
@@ -31,7 +31,7 @@ def against_the_release(settings: Settings) -> Tables:
         for seed in range(SEEDS):
             ours.append(command(path, "--seed", seed, "--jobs", JOBS))
             quick.append(command(path, "--seed", seed, "--jobs", 1, "--solver", "quick", "--no-figures"))
-            release += [command(path, "--seed", seed, "--jobs", JOBS, release=True)] if seed < PEER_SEEDS else []
+            release += [command(path, "--seed", seed, "--jobs", JOBS, release=True)] if seed < RELEASE_SEEDS else []
         values.append(
             {
                 "problem": name,

@@ -10,7 +10,7 @@ from benchmarks.common import ROOT, Settings, Tables, timed
 def speed_up(settings: Settings) -> Tables:
     """Whole commands, start-up and figures included: `quick` on the paper's scene, with users at random angles."""
     rows = []
-    for draws, jobs in ((12, 1), (12, 2), (100, 2)):
+    for draws, jobs in ((12, 1), (100, 2)):
         with tempfile.TemporaryDirectory() as out:
             random = [f"--set=users.{k}.angle={{uniform: [-60, 60]}}" for k in (0, 1)]
             options = ["--solver=quick", f"--draws={draws}", f"--jobs={jobs}", f"--out={out}", *random]
