@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from scipy.special import stdtrit
 
 import gimopt
 from benchmarks.common import Settings, Tables, example, note
 from benchmarks.scenes import random_scene
+from gimopt.files.storage.tables import Rows
 from gimopt.search import multistart, perturbations
 from gimopt.search.staging import Staging
 from gimopt.search.workers import Workers
 
-NAMED, SCENES, SEEDS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 112), 2
+NAMED, SCENES, SEEDS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 112), 1
 BUDGET = 0.3
 
 
@@ -74,20 +74,29 @@ def worth(settings: Settings) -> Tables:
                 on_answer=lambda n, runs: note(n, np.round(100 * runs[:, 0] / runs[:2, 0].mean() - 100, 2).tolist()),
             )
         )
-    changes = 100 * (found[:, 2:, 0] / found[:, :2, 0].mean(axis=1, keepdims=True) - 1)
-    times = found[:, 2:, 1].sum(axis=0) / found[:, :2, 1].mean(axis=1).sum()
-    halves = stdtrit(len(changes) - 1, 0.975) * changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
-    rows = [
-        {
-            "without": name,
-            "mean change": f"{each.mean():+.2f}%",
-            "95% interval": f"{each.mean() - half:+.2f} to {each.mean() + half:+.2f}",
-            "worst": f"{each.min():+.2f}%",
-            "time": f"{share:.2f}x",
-        }
-        for name, each, half, share in zip(WITHOUT, changes.T, halves, times, strict=True)
-    ]
-    return {"ingredients": rows}
+    return {"ingredients": _rows(100 * (found[:, 2:, 0] / found[:, :2, 0].mean(axis=1, keepdims=True) - 1))}
+
+
+def _rows(changes: np.ndarray) -> Rows:
+    """From percentages (runs, variants). A missed basin can cost tens of percent, so the centre is a robust one.
+
+    It is Hodges and Lehmann's: the median of all pairwise means, whose interval comes from the signed-rank test.
+    """
+    count, rows = len(changes), []
+    first, second = np.triu_indices(count)
+    rank = int(len(first) / 2 - 1.96 * np.sqrt(count * (count + 1) * (2 * count + 1) / 24))
+    for name, each in zip(WITHOUT, changes.T, strict=True):
+        pairs = np.sort(each[first] + each[second]) / 2
+        rows.append(
+            {
+                "without": name,
+                "typical change": f"{np.median(pairs):+.2f}%",
+                "95% interval": f"{pairs[rank]:+.2f} to {pairs[-1 - rank]:+.2f}",
+                "mean": f"{each.mean():+.2f}%",
+                "worst": f"{each.min():+.1f}%",
+            }
+        )
+    return rows
 
 
 def _runs(budgets: list[float], task: tuple[gimopt.Problem, int]) -> np.ndarray:

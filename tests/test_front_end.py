@@ -56,6 +56,12 @@ def grid(link, counts):
     return [link.channel.moved(*offsets) for offsets in itertools.product(*axes)]
 
 
+def trapezoid(link, counts):
+    widths = (link.within.range, link.within.angle, link.within.elevation) if link.within else (0, 0, 0)
+    axes = [np.r_[0.5, np.ones(count - 2), 0.5] if width else [1] for width, count in zip(widths, counts, strict=True)]
+    return np.prod(list(itertools.product(*axes)), axis=1)
+
+
 def dense_metrics(problem, design, counts):
     """Each link's metrics at its worst place on a grid, with every other target's clutter averaged over its own."""
     scene, layout, noise = problem.scene, problem.layout(design), problem.noise_variance
@@ -82,7 +88,8 @@ def dense_metrics(problem, design, counts):
         for t in scene.targets
     ]
     for u, echo in enumerate(echoes):
-        clutter = sum(other[:, u].mean(axis=0) for t, other in enumerate(echoes) if t != u)
+        means = [np.average(e[:, u], 0, trapezoid(t, counts)) for t, e in zip(scene.targets, echoes, strict=True)]
+        clutter = sum(means[:u] + means[u + 1 :])
         receptions.append(gimopt.Reception(echo[:, u] / (clutter + noise), None, scene.band))
     return [
         {
