@@ -231,3 +231,14 @@ def test_bit_labels_keep_to_the_clock_and_their_failure_is_a_warning(monkeypatch
 def test_sets_that_are_too_large_to_search_are_refused_by_name():
     with pytest.raises(InputError, match=r"patterns x active x group_size\^2.*solver.gim=fixed"):
         gimopt.solve(small_problem(256, gim=GimShape(256, 128, 65536)))
+
+
+@pytest.mark.parametrize(
+    ("key", "metric", "backward"),
+    [("maximize", "ber", True), ("minimize", "ber", False), ("minimize", "eta_c", True), ("maximize", "rate", False)],
+)
+def test_an_objective_that_runs_the_wrong_way_draws_a_warning(key, metric, backward):
+    problem = gimopt.Problem(small_problem().scene, small_problem().gim, **{key: metric})
+    result = gimopt.solve(problem, {"budget": 0.001, "smoothing": {"stages": 2, "polish": 0}}, jobs=1)
+    assert any("as bad as it can be" in warning for warning in result.warnings) == backward
+    assert not any("objective.weight" in warning for warning in result.warnings)

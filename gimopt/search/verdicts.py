@@ -1,5 +1,6 @@
 """Sentences about what a design fails to do."""
 
+from gimopt.metrics.metric import Metric
 from gimopt.problem.design import DELAYS, Design
 from gimopt.problem.goal import Inequality
 from gimopt.problem.problem import Problem
@@ -15,15 +16,19 @@ def missed_limits(problem: Problem, design: Design) -> dict[Inequality, float]:
 
 
 def design_warnings(problem: Problem, design: Design) -> list[str]:
-    """A sentence for each limit that the design misses, each link that it leaves dead, and each array left unused."""
+    """A sentence for each limit that the design misses, each dead link, a backward objective, and each unused array."""
     warnings = [_missed(each, value) for each, value in missed_limits(problem, design).items()]
     for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
         if loss > DEAD_LINK_DB:
             ratio = "eta_c" if link < len(problem.scene.users) else "eta_s"
             warnings.append(
                 f"{name} is left dead, {loss:.0f} dB below its ideal beam; to keep it alive, set a floor with "
-                f"objective.at_least.{ratio}, or move objective.weight"
+                f"objective.at_least.{ratio}{'' if problem.maximize or problem.minimize else ', or move objective.weight'}"
             )
+    for key, given in (("maximize", problem.maximize), ("minimize", problem.minimize)):
+        term = problem.goal.summands[0].measure.term
+        if given and isinstance(term, Metric) and term.lower_is_better == (key == "maximize"):
+            warnings.append(f"objective.{key} makes {term.name} as bad as it can be; did you mean the opposite key?")
     if unused := sorted(set(design.extras) - {*problem.front_end.names, *DELAYS}):
         warnings.append(
             f"the design's {', '.join(unused)} played no part; a plug-in's variable counts only if the problem "
