@@ -21,9 +21,10 @@ def design_warnings(problem: Problem, design: Design) -> list[str]:
     for link, (name, loss) in enumerate(zip(problem.scene.link_names, problem.link_losses_db(design), strict=True)):
         if loss > DEAD_LINK_DB:
             ratio = "eta_c" if link < len(problem.scene.users) else "eta_s"
+            weighted = "" if problem.maximize or problem.minimize else ", or move objective.weight"
             warnings.append(
                 f"{name} is left dead, {loss:.0f} dB below its ideal beam; to keep it alive, set a floor with "
-                f"objective.at_least.{ratio}{'' if problem.maximize or problem.minimize else ', or move objective.weight'}"
+                f"objective.at_least.{ratio}{weighted}"
             )
     for key, given in (("maximize", problem.maximize), ("minimize", problem.minimize)):
         term = problem.goal.summands[0].measure.term
