@@ -32,7 +32,7 @@ def _without(removed: Any) -> tuple[Any, str, Any]:
     return (
         multistart,
         "perturbations_for",
-        lambda searched: [pair for pair in every(searched) if pair[0] is not removed],
+        lambda *arguments: [pair for pair in every(*arguments) if pair[0] is not removed],
     )
 
 

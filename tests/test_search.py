@@ -248,3 +248,9 @@ def test_fixed_beams_are_rounded_before_the_groups_are_fitted_to_them():
     assert_sound(result)
     assert np.allclose(result.start.phasors**4, 1)
     assert result.history
+
+
+def test_large_groups_gather_the_echo():
+    # Swaps alone end near 0.0635, with three strong subcarriers in each of many groups.
+    problem = gimopt.load(ROOT / "problems" / "wide_groups.yaml")
+    assert gimopt.solve(problem, {"starts": {"count": 8}, "perturbation": {"rounds": 3}}, jobs=1).objective > 0.065

@@ -95,7 +95,7 @@ class Multistart:
     def _iterate(self, lineages: list[Lineage]) -> list[Lineage]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle to one."""
         rounds, width = self.solver.perturbation.rounds or 0, self.solver.perturbation.width
-        perturbations, elites = perturbations_for(self.searched), _best(lineages, ELITES)
+        perturbations, elites = perturbations_for(self.problem, self.searched), _best(lineages, ELITES)
         # Under fixed beams stages are cheap and rivals differ by little, so children are judged fully sharpened.
         stages = self.stages if BEAMS[0] in self.searched else self.stages + self.solver.smoothing.polishing[1::4]
         for number in range(rounds if perturbations else 0):

@@ -10,6 +10,7 @@ from gimopt.search.starts import Aimer
 
 MOST_NOISE = 1.4  # radians
 MAX_TRIED_DELAYS = 512
+SMALL_GROUP = 4  # up to this size, swaps gather an echo by themselves
 
 Perturb = Callable[[Problem, Design, Collection[str], np.random.Generator], Design]
 """From a design, and the names of the variables that may move, to another design."""
@@ -65,9 +66,21 @@ def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rn
     return design.with_gim(groups, design.patterns)
 
 
-def perturbations_for(searched: Collection[str]) -> Sequence[tuple[Perturb, float]]:
+def gather_echo(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
+    """Group the subcarriers in the order of one target's echo.
+
+    A group whose subcarriers all carry echo wastes none on its worst pattern, but the swaps that lead there lose.
+    """
+    echoes = problem.responses(design).profiles.sensing
+    order = np.argsort(-echoes[rng.integers(len(echoes))], kind="stable")
+    return design.with_gim(order.reshape(design.groups.shape), design.patterns)
+
+
+def perturbations_for(problem: Problem, searched: Collection[str]) -> Sequence[tuple[Perturb, float]]:
     """Those that change only `searched` variables, each with the share of the stages that its recovery skips."""
     if BEAMS[0] in searched:
         delays = [(reassign_units, 0.25)] * 8 * (DELAYS[0] in searched)
-        return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25), *delays]
+        large_groups = problem.gim.group_size > SMALL_GROUP and bool(problem.scene.targets)
+        groups = [(gather_echo, 0.6)] * (GIM[0] in searched and large_groups)
+        return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25), *groups, *delays]
     return [(redeal_groups, skipped) for skipped in (0.6, 0.9, 1.0, 1.1)] * (GIM[0] in searched)
