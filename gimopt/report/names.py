@@ -33,6 +33,7 @@ KEYS = {
     "arrays.receive.antennas": "Receive antennas",
     "arrays.receive.delays.units": "Receive delay units",
     "arrays.phase_bits": "Phase bits",
+    "users.0.within.angle": "Half-width in angle (deg)",
     "noise.ebn0_db": "$E_b/N_0$ (dB)",
     "objective.weight": r"$\lambda$",
 }

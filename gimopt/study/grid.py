@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 from gimopt.errors import ImpossibleDraw, InputError, InputWarning, require
 from gimopt.files.settings.draws import NOTHING_RANDOM
 from gimopt.files.settings.problem_file import Overrides, ProblemFile, draw_override
-from gimopt.files.settings.study_file import COLUMNS, Study, Value
-from gimopt.files.settings.tree import Findings, Node
+from gimopt.files.settings.study_file import ASSUME, COLUMNS, Study, Value
+from gimopt.files.settings.tree import Findings, Node, fold
 from gimopt.files.storage.describe import describe_problem, describe_solver
 from gimopt.problem.problem import Problem
 from gimopt.study.fingerprint import fingerprint, run_key
@@ -25,15 +25,20 @@ from gimopt.study.solving import Observer
 
 @dataclass(frozen=True)
 class Setting:
-    """A value for each varied key, and a solver. `columns` name it in tables."""
+    """A value for each varied key, and a solver. `columns` name it in tables.
+
+    Its runs are solved with the `assumed` overrides laid over the others, and scored without them.
+    """
 
     file: ProblemFile
     overrides: Overrides
+    assumed: Overrides
     columns: dict[str, Any]
 
-    def problem(self, draw: int | None) -> Problem:
-        """The problem in this draw; by default, in its file's own."""
-        return self.file.problem(self.overrides if draw is None else [*self.overrides, draw_override(draw)])
+    def problem(self, draw: int | None, scored: bool = False) -> Problem:
+        """The problem that is solved, or the one that is `scored`, in this draw; by default, in its file's own."""
+        drawn = [] if draw is None else [draw_override(draw)]
+        return self.file.problem([*self.overrides, *drawn, *(() if scored else self.assumed)])
 
 
 class Job(NamedTuple):
@@ -54,23 +59,26 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
     in_units: dict[tuple[str, str], Any] = {}
     settings, random, reported = [], False, {}
     for done, (cell, (number, solver)) in enumerate(combinations):
-        varied = [(key, value.node) for key, value in cell.items()]
-        setting = Setting(file, [*study.overrides, *([("solver", solver)] if solver else []), *varied], {})
+        varied = [(each, value.node) for key, value in cell.items() for each in (key, *value.tied)]
+        setting = _setting(file, [*study.overrides, *([("solver", solver)] if solver else []), *varied])
         name = _text(solver) if solver else ""
         try:
-            for draw, problem in _draws(setting, study):
+            for draw, problems in _draws(setting, study):
                 progress("planning", done / len(combinations))
-                if isinstance(problem, str):
-                    jobs += [Job(setting, draw, seed, None, problem) for seed in range(study.seeds)]
+                if isinstance(problems, str):
+                    jobs += [Job(setting, draw, seed, None, problems) for seed in range(study.seeds)]
                     continue
+                problem, scored = problems
                 described = describe_problem(problem) | {"solver": describe_solver(problem.solver)}
                 content = fingerprint(problem, described)
                 jobs += [Job(setting, draw, n, run_key(content, n, study.time_limit)) for n in range(study.seeds)]
-                in_units |= dict(_in_units(described, cell))
+                in_units |= dict(
+                    _in_units(described if scored is problem else described | describe_problem(scored), cell)
+                )
                 name = f"custom {number}" if problem.solver.name == "custom" else problem.solver.name
-                random |= bool(problem.scene.drawn)
+                random |= bool(scored.scene.drawn)
                 if done not in reported:
-                    reported[done] = study.metric in COLUMNS or study.metric in problem.reporter.terms
+                    reported[done] = study.metric in COLUMNS or study.metric in scored.reporter.terms
             settings.append((setting, cell, name))
         except InputError as error:
             where = ", ".join(f"{key}={value.label or _text(value.node)}" for key, value in cell.items())
@@ -81,6 +89,15 @@ def plan(study: Study, progress: Observer = lambda what, fraction: None) -> list
     if len(study.draws or ()) > 1 and not random:
         warnings.warn(NOTHING_RANDOM, InputWarning, stacklevel=2)
     return jobs
+
+
+def _setting(file: ProblemFile, overrides: Overrides) -> Setting:
+    assumed: list[tuple[str, Node]] = []
+    for node in (node for key, node in overrides if fold(key) == ASSUME):
+        cure = "give a mapping from dotted keys, such as {users.0.within: null}"
+        require(isinstance(node.value, dict | None), f"{node.place}: {ASSUME}: {cure}")
+        assumed += node.entries.items()
+    return Setting(file, [(key, node) for key, node in overrides if fold(key) != ASSUME], assumed, {})
 
 
 def _check_reported(metric: str, reported: list[bool]) -> None:
@@ -94,16 +111,17 @@ def _check_reported(metric: str, reported: list[bool]) -> None:
         warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def _draws(setting: Setting, study: Study) -> Iterator[tuple[int, Problem | str]]:
-    """Each draw with its problem, or with the reason why it is impossible."""
+def _draws(setting: Setting, study: Study) -> Iterator[tuple[int, tuple[Problem, Problem] | str]]:
+    """Each draw with its solved and its scored problem, or with the reason why it is impossible."""
     for draw in [None] if study.draws is None else study.draws:
         try:
             problem = setting.problem(draw)
+            scored = setting.problem(draw, scored=True) if setting.assumed else problem
         except ImpossibleDraw as error:
             yield error.draw, str(error)
         else:
             problem.solver.check(problem)
-            yield problem.scene.draw, problem
+            yield scored.scene.draw, (problem, scored)
 
 
 def _name(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gimopt.files.settings.study_file import ASSUME
 from gimopt.files.storage.tables import Rows, cell
 from gimopt.metrics.registry import TERMS
 from gimopt.model.arrays import Array
@@ -30,7 +31,7 @@ def grouped(rows: Iterable[Any], keys: Sequence[str]) -> dict[tuple[Any, ...], l
 
 def split_keys(sweep: Sweep) -> tuple[list[str], list[str]]:
     """The columns that tell problems apart, and those that tell solvers apart."""
-    of_solver = [key for key in sweep.varied if key.startswith("solver.")]
+    of_solver = [key for key in sweep.varied if key.startswith("solver.") or key == ASSUME]
     named = ["solver"] if not of_solver or varies(sweep.rows, "solver") else []
     return [key for key in sweep.varied if key not in of_solver], named + of_solver
 

@@ -7,13 +7,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gimopt.errors import InputError, require
+from gimopt.errors import InputError, explain, require
 from gimopt.files.settings.study_file import Study
 from gimopt.files.settings.tree import suggestion
 from gimopt.files.storage.data_files import DataFiles
 from gimopt.files.storage.describe import describe_problem, describe_solver
+from gimopt.files.storage.designs import load_design
 from gimopt.files.storage.results import stored
 from gimopt.files.storage.sweep_folder import read_run, read_table, write_rows, write_run
+from gimopt.files.storage.values import plain
 from gimopt.study.fingerprint import fingerprint, run_key
 from gimopt.study.grid import Job
 from gimopt.study.runs import Task, run_locally, run_on_dask
@@ -66,7 +68,7 @@ def run_study(
                 measured[key] = _failure(outcome) if isinstance(outcome, str) else _measures(outcome.record, key)
                 progress(f"{done} of {len(todo)} runs, {reused} reused", done / len(todo))
     finally:
-        rows = _rows(planned, measured)
+        rows = _rows(planned, [_outcome(job, measured, folder) for job in planned])
         if measured or not todo:
             write_rows(folder, rows, study.metric)
     return Sweep(rows, list(study.vary), study.metric, reused)
@@ -130,12 +132,29 @@ def _measures(record: dict[str, Any], key: str) -> Measures:
     }
 
 
-def _rows(planned: Sequence[Job], measured: dict[str | None, Measures]) -> list[dict[str, Any]]:
+def _outcome(job: Job, measured: dict[str | None, Measures], folder: Path) -> Measures:
+    """The run's own measures or, if it was solved under assumptions, those of its design without them."""
+    own = _failure(job.refusal) if job.refusal else measured.get(job.key, {"status": "pending"})
+    if not (job.setting.assumed and job.key and "run" in own):
+        return own
+    try:
+        problem, design = job.setting.problem(job.draw, scored=True), load_design(folder / own["run"])
+        value = problem.evaluate(design)
+        record = {name: getattr(value, name) for name in ("objective", "eta_c", "eta_s", "shortfall", "terms")}
+        links = [{"loss_db": loss} for loss in problem.link_losses_db(design)]
+        record = plain(
+            record | {"problem": describe_problem(problem), "metrics": problem.metrics(design), "links": links}
+        )
+    except Exception as error:  # a plug-in's metric may raise anything, and the other rows must be written
+        return _failure(explain(error)) | {"run": own["run"]}
+    return _measures(record | {"seconds": own["seconds"], "warnings": [own["reason"]]}, job.key)
+
+
+def _rows(planned: Sequence[Job], outcomes: Sequence[Measures]) -> list[dict[str, Any]]:
     first, last = ("status", *VALUES, *LOSSES), ("reason", "run")
-    metrics = (name for job in planned for name in measured.get(job.key, ()) if name not in last)
+    metrics = (name for measures in outcomes for name in measures if name not in last)
     blank, rows = dict.fromkeys((*first, *metrics, *last)), []
-    for job in planned:
+    for job, measures in zip(planned, outcomes, strict=True):
         place = job.setting.columns | {"draw": job.draw, "seed": job.seed}
-        measures = _failure(job.refusal) if job.refusal else measured.get(job.key, {"status": "pending"})
         rows.append(place | blank | measures | place)  # no metric's name may take the place of a setting
     return rows

@@ -22,13 +22,15 @@ from gimopt.plugins.registry import table
 MAX_RUNS, MAX_SETTINGS = 100_000, 10_000
 
 COLUMNS = ("objective", "eta_c", "eta_s", "user_loss_db", "target_loss_db", "seconds")
+ASSUME = "assume"  # the key of a mapping of overrides under which a run is solved, but not scored
 
 
 class Value(NamedTuple):
-    """One value of a varied key, and any `label` that stands for it in tables and figures."""
+    """One value of a varied key, any `label` for tables and figures, and the `tied` keys that take it too."""
 
     node: Node
     label: str | None = None
+    tied: Sequence[str] = ()
 
 
 class StudySpec(Section):
@@ -76,7 +78,7 @@ def read_study(
     study = replace(
         study,
         overrides=[*study.overrides, *((key, parse_value(key, value)) for key, value in overrides.items())],
-        vary=study.vary | {fold(key): values for key, values in varied.items()},
+        vary=_tied(study.vary) | _tied(varied),
         solvers=[Node.of(solver, Place("--solver")) for solver in solvers] or study.solvers,
         **{key: value for key, value in settings.items() if value is not None},
     )
@@ -96,10 +98,23 @@ def _require_metric(name: str, place: object) -> None:
     require(fold(name) in known, f"{place}: unknown metric '{name[:40]}'; {suggestion(name, known)}", "metric")
 
 
+def _tied(vary: Mapping[str, list[Value]]) -> dict[str, list[Value]]:
+    """Keys that are joined by `+` take each value together, and go by the first one's name."""
+    named = {}
+    for joined, values in vary.items():
+        first, *others = keys = [fold(key).strip("_") for key in joined.split("+")]
+        fine = not others or not {"", "solver", "draw", ASSUME} & set(keys)
+        require(
+            fine, f"{values[0].node.place}: {' + '.join(keys)}: put one dotted key of the problem on each side of +"
+        )
+        named[first] = [value._replace(tied=others) for value in values]
+    return named
+
+
 def _without_special_keys(study: Study) -> Study:
     """A varied `solver` joins the solvers, and a varied `draw` lists the draws."""
     vary, solvers, draws = dict(study.vary), list(study.solvers), study.draws
-    for node, label in vary.pop("solver", ()):
+    for node, label, _ in vary.pop("solver", ()):
         named = Node.of({"extends": node} if isinstance(node.value, str) else node, node.place)
         solvers.append(named.overridden(Node.of({"name": label}, node.place)) if label else node)
     if listed := vary.pop("draw", None):
@@ -139,7 +154,7 @@ def _values(key: str, given: Any) -> list[Value]:
         items = [Value(item, item.spelling) for item in node.entries.values()]
     require(items, f"{node.place}: {key}: give a list of values, such as 0.2,0.5,0.8 or 0:0.25:1")
     values = []
-    for item, label in items:
+    for item, label, _ in items:
         try:
             texts = expand_range(item.value) if isinstance(item.value, str) and not label else [item.value]
         except ValueError as error:
