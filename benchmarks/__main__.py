@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import (
     beyond,
     certificates,
+    claims,
     constraints,
     ingredients,
     link,
@@ -14,6 +15,7 @@ from benchmarks import (
     sensitivity,
     speed,
     studies,
+    study_files,
     sweeps,
 )
 from benchmarks.common import JOBS, ROOT, Settings
@@ -34,8 +36,11 @@ PARTS = {
     "constraints": constraints.under_constraints,
     "link": link.throughput,
     "labels": link.label_gain,
-    "claims": studies.claims,
+    "claims": claims.claims,
+    "random-claims": claims.over_scenes,
     "sensitivity": sensitivity.sensitivity,
+    "delay-units": study_files.delay_units,
+    "region-width": study_files.region_width,
     "front": studies.front,
     "sweep": sweeps.speed_up,
 }

@@ -28,29 +28,25 @@ def sensitivity(settings: Settings) -> Tables:
     }
     for cap, (row, setting) in itertools.product(CAPS, enumerate(GRID)):
         note(cap, setting)
-        needs = _needs(cap, *setting.values())
+        needs = [_needs(cap, setting, seed) for seed in SEEDS]
         for rival, rows in tables.items():
-            rows[row][f"cap {cap}"] = gain(needs["joint"], needs[rival])
+            rows[row][f"cap {cap}"] = gain(*([each[name] for each in needs] for name in ("joint", rival)))
     return {f"over-{rival}": rows for rival, rows in tables.items()}
 
 
-def _needs(cap: int, mu: float, weight: float, design_db: float) -> dict[str, list[float]]:
-    """Each scheme's Eb/N0 for the target BER, at each seed."""
+def _needs(cap: int, setting: dict[str, float], seed: int) -> dict[str, float]:
+    """Each scheme's Eb/N0 for the target BER."""
+    mu, weight, design_db = setting.values()
     choices = {"objective.weight": weight, "noise.ebn0_db": design_db, "solver.beamforming.iterations": cap}
     choices |= {"solver.smoothing.first": mu, "solver.smoothing.last": mu}
     problem, one_pass = (example("default", {"solver": preset} | choices) for preset in ("paper", "sequential"))
-    # Seeds differ only in their swaps, and OFDM has none.
-    own = gimopt.solve(OFDM.design_problem(problem), problem.solver.with_gim(Arranged(OFDM)), jobs=1).design
-    needs: dict[str, list[float]] = {}
-    for seed in SEEDS:
-        joint, sequential = (gimopt.solve(each, seed=seed, jobs=1).design for each in (problem, one_pass))
-        waveforms = {
-            "joint": Waveform(problem, joint),
-            "sequential": Waveform(problem, sequential),
-            "ofdm-own": OFDM.waveform(problem, own),
-            "ofdm-shared": OFDM.waveform(problem, joint),
-        }
-        rng = np.random.default_rng(seed)
-        for name, waveform in waveforms.items():
-            needs.setdefault(name, []).append(needed_db(waveform, rng))
-    return needs
+    joint, sequential = (gimopt.solve(each, seed=seed, jobs=1).design for each in (problem, one_pass))
+    own = gimopt.solve(OFDM.design_problem(problem), problem.solver.with_gim(Arranged(OFDM)), seed, jobs=1).design
+    waveforms = {
+        "joint": Waveform(problem, joint),
+        "sequential": Waveform(problem, sequential),
+        "ofdm-own": OFDM.waveform(problem, own),
+        "ofdm-shared": OFDM.waveform(problem, joint),
+    }
+    rng = np.random.default_rng(seed)
+    return {name: needed_db(waveform, rng) for name, waveform in waveforms.items()}

@@ -1,0 +1,148 @@
+"""The paper's claims, on the designs of `gimopt compare`: over seeds in its scene, and over random scenes."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import gimopt
+from benchmarks.common import Settings, Tables, example, note
+from benchmarks.gains import BUDGET, gain, interval, needed_db
+from benchmarks.studies import save_figure
+from gimopt.link.ber import ber_point
+from gimopt.link.sensing import SensingBudget, auc_curve
+from gimopt.link.waveform import Waveform
+from gimopt.search.budget import with_budget
+from gimopt.study.designing import design_schemes
+from gimopt.study.schemes import TRADE_OFF_DB, Beams, Entry
+
+SEEDS, DRAWS = range(5), range(12)
+FAIR: tuple[Beams, ...] = ("own", "shared")
+SENSING = SensingBudget(echo_loss_db=30)
+UNLABELLED = "Joint, random labels"
+
+# The gain of the joint design at BER 1e-3, as the paper states it.
+CLAIMED = {
+    "OFDM": "4.7",
+    "OFDM-IM": "1",
+    **dict.fromkeys(("MO-IM-OFDM", "LC-GIM", "S-IM-OFDM"), "0.2 to 1.5"),
+    "Sequential": "4",
+    "Comm-only": "-1.2",
+    "Sens-only": "large",
+    "Joint, Algorithm 1": None,
+    UNLABELLED: None,
+}
+
+
+class Measured(NamedTuple):
+    """A scheme's Eb/N0 for the target BER, and its BER and AUC at the trade-off's Eb/N0."""
+
+    needed_db: float
+    ber: float
+    auc: float
+
+
+Run = dict[tuple[str, Beams | None], Measured]
+
+
+def claims(settings: Settings) -> Tables:
+    """The paper's scene. The first seed is a whole comparison, which gives the figure and the narrowband beams."""
+    runs = [_first_run(settings), *(_run("default", 0, seed, settings.jobs) for seed in SEEDS[1:])]
+    columns = dict.fromkeys(FAIR, runs) | {"narrowband": runs[:1]}
+    return {"claims": _gains(columns), "at-ten": _at_ten(columns), "needs": _needs(runs)}
+
+
+def over_scenes(settings: Settings) -> Tables:
+    """Random scenes like the paper's, with one seed each."""
+    runs = [_run("studies/random_scene", draw, 0, settings.jobs) for draw in DRAWS]
+    rows = [row | _served(runs, name) for name, row in zip(CLAIMED, _gains(dict.fromkeys(FAIR, runs)), strict=True)]
+    return {"random-claims": rows, "random-needs": _needs(runs)}
+
+
+def _first_run(settings: Settings) -> Run:
+    comparison = gimopt.compare(example("default"), seed=SEEDS[0], jobs=settings.jobs)
+    save_figure(comparison, "ber.png", settings)
+    return _measure([(each.name, each.beams, each.waveform) for each in comparison.schemes], 0, SEEDS[0])
+
+
+def _run(name: str, draw: int, seed: int, jobs: int) -> Run:
+    note(name, "draw", draw, "seed", seed)
+    problem = example(name, {"draw": draw})
+    solver = with_budget(problem, problem.solver)
+    return _measure(design_schemes(problem, solver, seed, FAIR, jobs, lambda *_: None, lambda *_: None), draw, seed)
+
+
+def _measure(entries: Sequence[Entry], draw: int, seed: int) -> Run:
+    rng = np.random.default_rng([draw, seed])
+    return {
+        (name, beams): Measured(
+            needed_db(waveform, rng),
+            ber_point(waveform, TRADE_OFF_DB, BUDGET, rng).ber,
+            auc_curve(waveform, [TRADE_OFF_DB], SENSING, rng)[0].auc,
+        )
+        for name, beams, waveform in [*entries, (UNLABELLED, None, _shuffled(entries[0][2], rng))]
+    }
+
+
+def _shuffled(waveform: Waveform, rng: np.random.Generator) -> Waveform:
+    """The same signals under other bit labels: each group's subcarriers and patterns in a random order."""
+    design, groups, patterns = waveform.design, [], []
+    for group, table in zip(design.groups, design.patterns, strict=True):
+        order = rng.permutation(len(group))
+        groups.append(group[order])
+        patterns.append(rng.permutation(table[:, order]))
+    return Waveform(waveform.problem, design.with_gim(np.array(groups), np.array(patterns)))
+
+
+def _samples(runs: Sequence[Run], name: str, beams: Beams | None, field: str = "needed_db") -> list[float]:
+    return [getattr(run.get((name, beams)) or run[name, None], field) for run in runs]
+
+
+def _applies(runs: Sequence[Run], name: str, beams: Beams) -> bool:
+    """The joint design and its ablations have only their own beams."""
+    return beams == "own" or (name, beams) in runs[0]
+
+
+def _gains(columns: dict[Beams, list[Run]]) -> list[dict[str, object]]:
+    rows = []
+    for name, claim in CLAIMED.items():
+        row: dict[str, object] = {"joint design's gain over": name, "paper": claim}
+        for beams, runs in columns.items():
+            applies = _applies(runs, name, beams)
+            row[beams] = gain(_samples(runs, "Joint", None), _samples(runs, name, beams)) if applies else None
+        runs = columns["own"]
+        by_paper = gain(_samples(runs, "Joint, Algorithm 1", None), _samples(runs, name, "own"))
+        rows.append(row | {"Algorithm 1's, own": by_paper if claim else None})
+    return rows
+
+
+def _at_ten(columns: dict[Beams, list[Run]]) -> list[dict[str, object]]:
+    rows = []
+    for name in ("Joint", *(name for name in CLAIMED if name != UNLABELLED)):
+        row: dict[str, object] = {"scheme": name}
+        for field, (beams, runs) in itertools.product(("ber", "auc"), columns.items()):
+            value = _applies(runs, name, beams) and interval(_samples(runs, name, beams, field), "{:.3f}")
+            row[f"{field.upper()}, {beams}"] = value or None
+        rows.append(row)
+    return rows
+
+
+def _served(runs: Sequence[Run], name: str) -> dict[str, object]:
+    """How often a scheme with its own beams reaches the target BER, and the joint design's lead in AUC if both do."""
+    reaches = np.isfinite(_samples(runs, name, "own"))
+    both = reaches & np.isfinite(_samples(runs, "Joint", None))
+    leads = np.subtract(_samples(runs, "Joint", None, "auc"), _samples(runs, name, "own", "auc"))[both].tolist()
+    return {"reaches 1e-3": int(reaches.sum()), "lead in AUC": interval(leads, "{:+z.3f}") if leads else None}
+
+
+def _needs(runs: Sequence[Run]) -> list[dict[str, object]]:
+    pairs = np.transpose([_samples(runs, "Joint", None), _samples(runs, "OFDM", "own")])
+    ours, gains = pairs[np.isfinite(pairs[:, 0]), 0], np.diff(pairs[np.isfinite(pairs).all(axis=1)])
+    return [
+        {
+            "joint design reaches 1e-3": f"{len(ours)} of {len(runs)}",
+            "at Eb/N0 (dB)": interval(ours.tolist(), "{:.2f}"),
+            "range of its gain over OFDM, own (dB)": f"{gains.min():+z.2f} to {gains.max():+z.2f}",
+        }
+    ]
