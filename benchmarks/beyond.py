@@ -11,7 +11,7 @@ from benchmarks.scenes import FIRST_REPORTED_SEED, practical_scene
 from gimopt.search.workers import Workers
 
 PROBLEMS = ("default", "ranging", "low_ber", "delays", "uncertain", "practical", "focusing", "planar")
-SEEDS, SCENES = 5, 3
+SEEDS, SCENES = 3, 3
 BUDGET = 0.3
 EASIER: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "8 delay units for 4": ({"units": 4}, {}),

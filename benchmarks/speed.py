@@ -16,7 +16,7 @@ from gimopt.report.chart import PAGE, house_style, pen
 from gimopt.search.process import single_threaded
 
 PROBLEMS = ("default", "comm_only", "multiuser", "wide_groups", "large")
-SEEDS, PEER_SEEDS, RELEASE_SEEDS, SCENES = 5, 3, 2, 8
+SEEDS, RELEASE_SEEDS, HEADLINE_SEEDS, SCENES = 3, 2, 5, 8
 RESTARTED = {"extends": "paper", "starts": {"count": 8}, "use_time": True}
 
 Trace = Sequence[Sequence[float]]
@@ -28,7 +28,7 @@ def against_the_release(settings: Settings) -> Tables:
     command(paths["default"], "--solver", "quick", "--no-figures")  # compiles the kernels, if they are not cached
     for (name, path), minute in zip(paths.items(), in_a_minute(list(paths.values())), strict=True):
         ours, quick, release = [], [], []
-        for seed in range(SEEDS):
+        for seed in range(HEADLINE_SEEDS if name == "default" else SEEDS):
             ours.append(command(path, "--seed", seed, "--jobs", JOBS))
             quick.append(command(path, "--seed", seed, "--jobs", 1, "--solver", "quick", "--no-figures"))
             release += [command(path, "--seed", seed, "--jobs", JOBS, release=True)] if seed < RELEASE_SEEDS else []
@@ -66,7 +66,7 @@ def on_random_scenes(settings: Settings) -> Tables:
     minutes, rows = np.array(in_a_minute(paths)), []
     for solver in ("default", "quick"):
         found = [
-            [gimopt.solve(gimopt.load(p), solver, seed, jobs=settings.jobs).objective for seed in range(PEER_SEEDS)]
+            [gimopt.solve(gimopt.load(p), solver, seed, jobs=settings.jobs).objective for seed in range(SEEDS)]
             for p in paths
         ]
         shares = 100 * np.array(found) / minutes[:, None]
@@ -79,7 +79,7 @@ def on_random_scenes(settings: Settings) -> Tables:
 
 def under_a_time_limit(settings: Settings) -> Tables:
     """One minute of the default solver."""
-    results = [gimopt.solve(example("default"), None, seed, time_limit=MINUTE, jobs=JOBS) for seed in range(PEER_SEEDS)]
+    results = [gimopt.solve(example("default"), None, seed, time_limit=MINUTE, jobs=JOBS) for seed in range(SEEDS)]
     objectives, seconds = zip(*((result.objective, result.seconds) for result in results), strict=True)
     return {"limit": [{"problem": "default", "objective": spread(objectives), "seconds": spread(seconds, "{:.1f}")}]}
 
@@ -88,9 +88,9 @@ def against_peers(settings: Settings) -> Tables:
     """Each seed runs every contestant in turn, in a warm process. The restarted ones get the default's time."""
     warm_up()
     values, times, traces = [], [], {}
-    for name, problem in settings.problems("default", "comm_only", "multiuser").items():
+    for name, problem in settings.problems("default", "comm_only").items():
         runs: dict[str, list[Trace]] = {"default": [], "paper": [], "paper, restarted": [], "script": []}
-        for seed in range(PEER_SEEDS):
+        for seed in range(SEEDS):
             ours, paper = gimopt.solve(problem, "default", seed, jobs=JOBS), gimopt.solve(problem, "paper", seed)
             restarted = gimopt.solve(problem, RESTARTED, seed, time_limit=ours.seconds, jobs=JOBS)
             with single_threaded():

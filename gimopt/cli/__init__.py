@@ -1,5 +1,6 @@
 """The command line: one thin module for each command. They import the library only when they run."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -52,4 +53,9 @@ def _root(
 
 def main() -> None:
     """The `gimopt` program."""
-    app(prog_name="gimopt")
+    # Libraries make a million lasting objects as they load, and the collector would walk them again and again.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="gimopt")
+    finally:
+        gc.freeze()  # and once more on the way out

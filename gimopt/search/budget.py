@@ -13,6 +13,7 @@ from gimopt.search.solver import Solver
 
 FULL_STARTS, FULL_ROUNDS = 192, 12
 RUGGED_ROUNDS = 4.5  # delay units and regions multiply the local optima, and perturbing pays for longer
+LONG_ARRAY = 128  # so do more antennas than this, for up to twice the rounds
 STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
@@ -29,7 +30,8 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
     rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
-    rounds = FULL_ROUNDS * share * (RUGGED_ROUNDS if rugged and not (slow or beams_fixed) else 1)
+    longer = RUGGED_ROUNDS if rugged else min(max(problem.scene.transmit / LONG_ARRAY, 1), 2)
+    rounds = FULL_ROUNDS * share * (1 if slow or beams_fixed else longer)
     return replace(
         solver,
         starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),
