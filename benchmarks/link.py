@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import gimopt
 from benchmarks.common import JOBS, Settings, Tables, example, timed
 from gimopt.link.ber import BerBudget, Link, ber_point
-from gimopt.link.detectors import detect
+from gimopt.link.detectors import detect, on_and_off
 from gimopt.link.union import union_bound
 from gimopt.link.waveform import Waveform
 from gimopt.model.arrays import Array
@@ -80,7 +80,7 @@ def _against_exhaustive(bpsk: Waveform, rng: np.random.Generator) -> float:
         return found
 
     def ours() -> Array:
-        return detect(received, link.amplitude, patterns, points)[0]
+        return detect(received, link.amplitude, on_and_off(patterns), points)[0]
 
     assert np.mean(exhaustive() == ours()) > 0.9999
     return timed(exhaustive, 5) / timed(ours, 5)
