@@ -17,6 +17,7 @@ LONG_ARRAY = 128  # so do more antennas than this, for up to twice the rounds
 STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
+OTHER_METRICS_SHARE = 0.75  # they cost more in the swap graph too, which the cost of a gradient leaves out
 SET_SEARCH_EFFORT = 0.5
 SLOW_EFFORT = 200.0  # from here on, one start and few stages
 
@@ -30,6 +31,8 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
     rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
+    if not rugged and not all(measure.normalised for measure in problem.goal.measures):
+        share *= OTHER_METRICS_SHARE
     longer = RUGGED_ROUNDS if rugged else min(max(problem.scene.transmit / LONG_ARRAY, 1), 2)
     rounds = FULL_ROUNDS * share * (1 if slow or beams_fixed else longer)
     return replace(
