@@ -59,7 +59,8 @@ class Process:
             context=context,
             initializer=_prepare,
             initargs=(self._event, os.getpid()),
-            env=dict.fromkeys(THREAD_VARIABLES, "1"),
+            # loky would take 300 MB of channels for a leak, and restart the process without its function.
+            env=dict.fromkeys(THREAD_VARIABLES, "1") | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"},
         )
         with _interrupts_held():
             self._ready = self._executor.submit(_install, function)
