@@ -98,7 +98,7 @@ def test_the_two_loop_recursion_equals_the_textbook_bfgs_update():
     inverse = np.eye(7) * (steps[-1] @ last) / (last @ last)
     for step in steps:
         change = hessian @ step
-        direction, _ = curvature.next_direction(1.0, step, np.arange(7.0) - change, np.arange(7.0))
+        curvature.redirect(1.0, direction := step.copy(), np.arange(7.0) - change, np.arange(7.0))
         left = np.eye(7) - np.outer(step, change) / (step @ change)
         inverse = left @ inverse @ left.T + np.outer(step, step) / (step @ change)
     assert -direction == pytest.approx(inverse @ np.arange(7.0))

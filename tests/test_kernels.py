@@ -13,7 +13,7 @@ import gimopt
 from gimopt.blocks.beamforming import curvature  # noqa: F401  (its kernels must be listed too)
 from gimopt.model.kernel import KERNELS
 
-TINY = {"starts": {"count": 1}, "smoothing": {"stages": 2, "polish": 0}, "perturbation": {"rounds": 0}}
+TINY = {"starts": {"count": 1}, "smoothing": {"stages": 6, "polish": 0}, "perturbation": {"rounds": 0}}
 
 
 def test_every_kernel_agrees_with_its_twin(monkeypatch):

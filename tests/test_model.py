@@ -18,9 +18,11 @@ from support import (
 import gimopt
 from gimopt import Band, GimShape, ImportedChannel, InputError, Location, Noise, Problem, Scene, Target, User
 from gimopt.model.activation import all_sets, neighbours
+from gimopt.model.arrays import from_planes, planes
 from gimopt.model.codes import spread_set
 from gimopt.model.constellation import constellation
-from gimopt.model.propagation import Products, Propagation, respond
+from gimopt.model.products import Products
+from gimopt.model.propagation import Propagation, respond
 from gimopt.search.starts import start_design
 
 
@@ -118,16 +120,18 @@ def test_the_starting_set_has_the_greatest_least_hamming_distance(shape, distanc
     assert (table[:, None] != table).sum(2)[np.triu_indices(len(table), 1)].min() == distance
 
 
-def test_compressed_channels_act_as_the_full_ones_do():
-    problem = small_problem(256, 128)
+@pytest.mark.parametrize(("subcarriers", "antennas"), [(256, 128), (64, 64), (128, 16)])
+def test_compressed_channels_act_as_the_full_ones_do(subcarriers, antennas):
+    problem = small_problem(subcarriers, antennas)
     design, channels = random_design(problem), problem.scene.outbound
-    operator, exact = Propagation(channels), respond(channels, design.W)
+    operator, exact, by_phasors = Propagation(channels), respond(channels, design.W), np.empty_like(design.W)
     assert operator.basis is not None
-    products = Products(operator, design.W * 128**0.5, by_phasors := np.empty_like(design.W))
-    assert products.forward() == pytest.approx(exact, abs=1e-5)
-    adjoint = np.einsum("klm,lmn->nk", exact, channels.conj()) / 128**0.5
-    products.backward(exact)
-    assert by_phasors == pytest.approx(adjoint, abs=1e-3)
+    products = Products(operator, problem.search_places, design.W * antennas**0.5, by_phasors, None)
+    products.forward()
+    assert from_planes(products.responses) == pytest.approx(exact, abs=1e-5)
+    products.by_responses[:] = planes(exact)
+    products.backward()
+    assert by_phasors == pytest.approx(np.einsum("klm,lmn->nk", exact, channels.conj()) / antennas**0.5, abs=1e-3)
 
 
 def test_designs_are_immutable_and_faults_are_named():

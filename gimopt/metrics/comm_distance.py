@@ -8,17 +8,15 @@ import numpy as np
 
 from gimopt.metrics.distance import Distance
 from gimopt.metrics.metric import RowSlopes
-from gimopt.metrics.scores import GroupScores, weighty_rows
-from gimopt.metrics.smoothing import LEAST_EXPONENT, soft_rows
+from gimopt.metrics.scores import GroupScores, room_for_replacements, weighty_rows
+from gimopt.metrics.smoothing import LEAST_EXPONENT, MAX_EXPONENT, soft_rows
 from gimopt.model.activation import Sets
 from gimopt.model.arrays import Array
-from gimopt.model.kernel import kernel
+from gimopt.model.kernel import exponential, kernel
 from gimopt.model.layout import Layout
 from gimopt.model.profiles import Reception
 from gimopt.model.scene import Scene
 from gimopt.model.shape import GimShape
-
-MAX_EXPONENT = 30.0
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,10 @@ class CommDistance(Distance):
         return (sums * errors.weights).min(axis=1) / self.unit
 
     def row_slopes(self, reception: Reception, layout: Layout, mu: float) -> RowSlopes:
-        errors = layout.errors
-        return RowSlopes(*nearest_errors.run(reception.sinr, errors.columns, errors.weights, self.unit, mu))
+        errors, sinr = layout.errors, reception.sinr
+        values, slopes = np.empty(len(sinr)), np.empty(sinr.shape)
+        nearest_errors.run(sinr, errors.columns, errors.weights, self.unit, mu, values, slopes)
+        return RowSlopes(values, slopes)
 
     def scores(self, reception: Reception, layout: Layout, mu: float, prices: Array) -> GroupScores:
         rows, total = weighty_rows(prices), float(prices.sum())
@@ -62,25 +62,27 @@ def _nearest_errors(sinr: Array, columns: Array, weights: Array, unit: float, mu
     return values, slopes
 
 
-@kernel(_nearest_errors, "f2 i2 f1 f f")
-def nearest_errors(sinr: Array, columns: Array, weights: Array, unit: float, mu: float) -> tuple[Array, Array]:
-    values, slopes, distances = np.empty(len(sinr)), np.zeros(sinr.shape), np.empty(len(columns))
+@kernel(_nearest_errors, "f2 i2 f1 f f f1> f2>")
+def nearest_errors(
+    sinr: Array, columns: Array, weights: Array, unit: float, mu: float, values: Array, slopes: Array
+) -> None:
+    shares = np.empty(len(columns))
     for p in range(len(sinr)):
         least, total = math.inf, 0.0
         for e in range(len(columns)):
-            distances[e] = (sinr[p, columns[e, 0]] + sinr[p, columns[e, 1]]) * weights[e] / unit
-            least = distances[e] if distances[e] < least else least
+            shares[e] = (sinr[p, np.uint64(columns[e, 0])] + sinr[p, np.uint64(columns[e, 1])]) * weights[e] / unit
+            least = shares[e] if shares[e] < least else least
         for e in range(len(columns)):
-            exponent = mu * (least - distances[e])
-            if not exponent < -MAX_EXPONENT:
-                share = math.exp(exponent)
-                total += share
-                slopes[p, columns[e, 0]] += share * weights[e]
-                slopes[p, columns[e, 1]] += share * weights[e]
+            exponent = mu * (least - shares[e])
+            share = 0.0 if exponent < -MAX_EXPONENT else exponential(exponent)
+            total += share
+            shares[e] = share * weights[e]
         for m in range(sinr.shape[1]):
-            slopes[p, m] /= total * unit
+            slopes[p, m] = 0.0
+        for e in range(len(columns)):
+            slopes[p, np.uint64(columns[e, 0])] += shares[e] / (total * unit)
+            slopes[p, np.uint64(columns[e, 1])] += shares[e] / (total * unit)
         values[p] = least - math.log(total) / mu
-    return values, slopes
 
 
 class ErrorScores(GroupScores):
@@ -102,20 +104,14 @@ class ErrorScores(GroupScores):
         return total
 
     def replacements(self, members: Array, sets: Sets) -> Array:
-        (pool, size), everyone = members.shape, members.ravel()
-        symbols, others = self._symbols[everyone], 1 - np.eye(size)
-        kept = (sets.used * symbols.reshape(pool, 1, size)) @ others  # the events that avoid the position
-        # One product adds the newcomer's index errors, its symbol errors and those that are kept.
-        counts = np.zeros((*kept.shape, size + 2), np.float32)
-        losses = np.zeros((pool, size + 2, pool * size), np.float32)
+        everyone, found = members.ravel(), room_for_replacements(members, sets)
+        used, symbols = sets.used.reshape(-1, *found.shape[1:3]), self._symbols[everyone].astype(np.float32)
         if self._index_errors:
-            pairs = self._pair_losses(everyone)
-            within = pairs.reshape(pool, size, pool, size)[np.arange(pool), :, np.arange(pool)]
-            kept += (((sets.pairs * within[:, None]) @ others) * others).sum(axis=-2) / 2
-            counts[..., :size], losses[:, :size] = sets.pairs, pairs.reshape(pool, size, -1)
-        counts[..., -2], losses[:, -2] = sets.used, symbols
-        counts[..., -1], losses[:, -1] = kept, 1
-        return (counts.reshape(pool, -1, size + 2) @ losses).reshape(*kept.shape, -1)
+            pairs, losses = sets.pairs.reshape(*used.shape, -1), self._pair_losses(everyone).astype(np.float32)
+        else:
+            pairs, losses = np.empty((*used.shape, 0), bool), np.empty((0, 0), np.float32)
+        replaced_errors.run(used, pairs, symbols, losses, found)
+        return found
 
     def _pair_losses(self, members: Array) -> Array:
         """(..., n, n): the loss to an index error between any two of `members` (..., n)."""
@@ -129,3 +125,42 @@ class ErrorScores(GroupScores):
     def _losses(self, exponents: Array) -> Array:
         np.minimum(np.maximum(exponents, LEAST_EXPONENT, out=exponents), MAX_EXPONENT, out=exponents)
         return np.exp(exponents, out=exponents).sum(axis=0) * self._price
+
+
+def _replaced_errors(used: Array, pairs: Array, symbols: Array, losses: Array) -> Array:
+    """(P, S, G, P G): each group's total of the `symbols` (P G,) that it uses, and of the `losses` of its `pairs`.
+
+    Its sets are (P, S) or (1, S). Without index errors, the last axis of `pairs` is empty.
+    """
+    size = used.shape[2]
+    pool, others = len(symbols) // size, 1 - np.eye(size)
+    kept = (used * symbols.reshape(pool, 1, size)) @ others  # the events that avoid the position
+    added = used[..., None] * symbols
+    if pairs.size:
+        within = losses.reshape(pool, size, pool, size)[np.arange(pool), :, np.arange(pool)]
+        kept += (((pairs * within[:, None]) @ others) * others).sum(axis=-2) / 2
+        added = added + pairs @ losses.reshape(pool, 1, size, -1)
+    return kept[..., None] + added
+
+
+@kernel(_replaced_errors, "b3 b4 s1 s2 s4>")
+def replaced_errors(used: Array, pairs: Array, symbols: Array, losses: Array, found: Array) -> None:
+    pool, sets, size, everyone = found.shape
+    own = np.empty(size)  # the losses of the events at each position
+    for p in range(pool):
+        first, j = p * size, p if len(used) > 1 else 0
+        for s in range(sets):
+            total = 0.0
+            for g in range(size):
+                own[g] = symbols[first + g] * used[j, s, g]
+                total += own[g] / 2
+                for h in range(pairs.shape[3]):
+                    own[g] += losses[first + g, first + h] * pairs[j, s, g, h]
+                total += own[g] / 2
+            for g in range(size):
+                kept, on = np.float32(total - own[g]), np.float32(used[j, s, g])
+                for n in range(everyone):
+                    found[p, s, g, n] = kept + on * symbols[n]
+                for h in range(pairs.shape[3]):
+                    for n in range(everyone if pairs[j, s, g, h] else 0):
+                        found[p, s, g, n] += losses[first + h, n]

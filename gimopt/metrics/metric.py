@@ -107,9 +107,9 @@ class Metric(Term):
         """`combined` with each worst case softened, and its gradient (P,)."""
         if len(values) == 1:
             return float(values[0]), ONE
-        signed = -mu if self.lower_is_better else mu
         if self.over_links == "worst" and not self.lower_is_better:
-            return soft_least.run(values, mu)
+            return soft_least.run(values, mu, weights := np.empty(len(values))), weights
+        signed = -mu if self.lower_is_better else mu
         starts = starts[[0, -1]] if self.over_links == "worst" else starts
         share, counts = 1 / (len(starts) - 1) if self.over_links == "mean" else 1.0, starts[1:] - starts[:-1]
         if len(counts) == len(values):

@@ -71,6 +71,11 @@ class SlopeScores(GroupScores):
         return (moved - moved.diagonal()[:, None]).reshape(len(members), 1, -1, members.size) / 2
 
 
+def room_for_replacements(members: Array, sets: Sets) -> Array:
+    """An array for `GroupScores.replacements`. Gains are only estimates, so single precision will do."""
+    return np.empty((len(members), sets.used.shape[-2], members.shape[1], members.size), np.float32)
+
+
 def weighty_rows(prices: Array, least_share: float = 0.0) -> Array:
     """The indices of the rows whose `prices` matter most."""
     order = np.argsort(-np.abs(prices), kind="stable")[:MAX_SCORED_ROWS]

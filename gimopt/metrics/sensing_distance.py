@@ -8,18 +8,17 @@ import numpy as np
 
 from gimopt.metrics.distance import Distance
 from gimopt.metrics.metric import RowSlopes
-from gimopt.metrics.scores import GroupScores, weighty_rows
-from gimopt.metrics.smoothing import soft_rows
+from gimopt.metrics.scores import GroupScores, room_for_replacements, weighty_rows
+from gimopt.metrics.smoothing import MAX_EXPONENT, soft_rows
 from gimopt.model.activation import Sets
 from gimopt.model.arrays import Array
-from gimopt.model.kernel import kernel
+from gimopt.model.kernel import exponential, kernel
 from gimopt.model.layout import Layout
 from gimopt.model.places import Side
 from gimopt.model.profiles import Reception
 from gimopt.model.scene import Scene
 from gimopt.model.shape import GimShape
 
-FAR = 1e30  # stands for infinity in single precision, where 0 * inf must not arise
 MAX_SUMS, MAX_ROWS = 2**22, 4
 
 
@@ -44,7 +43,9 @@ class SensingDistance(Distance):
 
     def row_slopes(self, reception: Reception, layout: Layout, mu: float) -> RowSlopes:
         columns = layout.activations.columns.reshape(layout.shape.patterns, len(layout.groups), -1)
-        return RowSlopes(*weakest_patterns.run(reception.sinr, columns, self.unit, mu))
+        values, slopes = np.empty(len(reception.sinr)), np.empty(reception.sinr.shape)
+        weakest_patterns.run(reception.sinr, columns, self.unit, mu, values, slopes)
+        return RowSlopes(values, slopes)
 
     def scores(self, reception: Reception, layout: Layout, mu: float, prices: Array) -> GroupScores:
         rows = weighty_rows(prices, 1e-3)[:MAX_ROWS]
@@ -65,28 +66,34 @@ def _weakest_patterns(sinr: Array, columns: Array, unit: float, mu: float) -> tu
     return least.sum(axis=1), slopes
 
 
-@kernel(_weakest_patterns, "f2 i3 f f")
-def weakest_patterns(sinr: Array, columns: Array, unit: float, mu: float) -> tuple[Array, Array]:
+@kernel(_weakest_patterns, "f2 i3 f f f1> f2>")
+def weakest_patterns(sinr: Array, columns: Array, unit: float, mu: float, values: Array, slopes: Array) -> None:
     patterns, groups, active = columns.shape
-    values, slopes, sums = np.zeros(len(sinr)), np.zeros(sinr.shape), np.empty(patterns)
-    sharpness = mu * groups / unit
+    sharpness, work = mu * groups / unit, np.empty((patterns + 2, groups))  # with each group's least, and total
     for p in range(len(sinr)):
         for j in range(groups):
-            least, total = math.inf, 0.0
-            for q in range(patterns):
+            work[-2, j], work[-1, j] = math.inf, 0.0
+        for q in range(patterns):
+            for j in range(groups):
                 echo = 0.0
                 for a in range(active):
-                    echo += sinr[p, columns[q, j, a]]
-                sums[q], least = echo, echo if echo < least else least
-            for q in range(patterns):
-                exponent = sharpness * (least - sums[q])
-                sums[q] = 0.0 if exponent < -30 else math.exp(exponent)
-                total += sums[q]
-            for q in range(patterns):
-                for a in range(active if sums[q] else 0):
-                    slopes[p, columns[q, j, a]] += sums[q] / (total * unit)
-            values[p] += (least - math.log(total) / sharpness) / unit
-    return values, slopes
+                    echo += sinr[p, np.uint64(columns[q, j, a])]
+                work[q, j], work[-2, j] = echo, echo if echo < work[-2, j] else work[-2, j]
+        for q in range(patterns):
+            for j in range(groups):
+                exponent = sharpness * (work[-2, j] - work[q, j])
+                work[q, j] = share = 0.0 if exponent < -MAX_EXPONENT else exponential(exponent)
+                work[-1, j] += share
+        values[p] = 0.0
+        for j in range(groups):
+            values[p] += (work[-2, j] - math.log(work[-1, j]) / sharpness) / unit
+            work[-1, j] = 1 / (work[-1, j] * unit)
+        for m in range(sinr.shape[1]):
+            slopes[p, m] = 0.0
+        for q in range(patterns):
+            for j in range(groups):
+                for a in range(active):
+                    slopes[p, np.uint64(columns[q, j, a])] += work[q, j] * work[-1, j]
 
 
 class EchoScores(GroupScores):
@@ -99,17 +106,41 @@ class EchoScores(GroupScores):
         return (sets.tables @ self._echoes.T[members][..., None, :, :]).min(axis=-2).sum(axis=-1) * self._sign
 
     def replacements(self, members: Array, sets: Sets) -> Array:
-        first, *others = (_replaced(row[members].astype(np.float32), sets.tables) for row in self._echoes)
-        total = sum(others, first)
-        return total if self._sign > 0 else -total
+        found, echoes = room_for_replacements(members, sets), self._echoes.take(members.ravel(), axis=1)
+        replaced_echoes.run(echoes.astype(np.float32), sets.tables.reshape(-1, *sets.tables.shape[-3:]), found)
+        return found if self._sign > 0 else -found
 
 
-def _replaced(sinr: Array, tables: Array) -> Array:
-    """(P, S, G, P G): the worst pattern's total of `sinr` (P, G), when one position takes another's value."""
-    # NumPy takes a minimum over a short axis much faster if that axis comes first.
-    totals = np.moveaxis(tables @ sinr[:, None, :, None], -2, 0).copy()
-    barred = np.moveaxis(tables.reshape(-1, *tables.shape[-3:]), -2, 0) * np.float32(FAR)
-    without = np.add(totals, barred, order="C").min(axis=0)
-    rest = np.add(totals, np.float32(FAR) - barred, order="C").min(axis=0) - sinr[:, None]
-    replaced = rest[..., None] + sinr.ravel()
-    return np.minimum(replaced, without[..., None], out=replaced)
+def _replaced_echoes(echoes: Array, tables: Array) -> Array:
+    """(P, S, G, P G): the worst pattern's total when one position takes another's echo, summed over rows.
+
+    `echoes` is (rows, P G), and `tables` (P, S, Q, G) or (1, S, Q, G).
+    """
+    own = echoes.reshape(len(echoes), -1, 1, tables.shape[3])
+    totals = tables @ own[..., None].astype(float)
+    without = np.where(tables, np.inf, totals).min(axis=-2)
+    rest = np.where(tables, totals, np.inf).min(axis=-2) - own
+    return np.minimum(rest[..., None] + echoes[:, None, None, None], without[..., None]).sum(axis=0)
+
+
+@kernel(_replaced_echoes, "s2 u4 s4>")
+def replaced_echoes(echoes: Array, tables: Array, found: Array) -> None:
+    (pool, sets, size, everyone), totals = found.shape, np.empty(tables.shape[2])
+    for p in range(pool):
+        j = p if len(tables) > 1 else 0
+        for s in range(sets):
+            for r in range(len(echoes)):
+                for q in range(len(totals)):
+                    total = 0.0
+                    for g in range(size):
+                        total += echoes[r, p * size + g] * tables[j, s, q, g]
+                    totals[q] = total
+                for g in range(size):
+                    on = off = math.inf
+                    for q in range(len(totals)):
+                        on = totals[q] if tables[j, s, q, g] and totals[q] < on else on
+                        off = totals[q] if not tables[j, s, q, g] and totals[q] < off else off
+                    rest, without = np.float32(on - echoes[r, p * size + g]), np.float32(off)
+                    for n in range(everyone):
+                        worst = rest + echoes[r, n] if rest + echoes[r, n] < without else without
+                        found[p, s, g, n] = found[p, s, g, n] + worst if r else worst

@@ -9,6 +9,7 @@ from gimopt.model.kernel import kernel
 
 # exp() is many times slower where it underflows, and terms this small change no sum.
 LEAST_EXPONENT = -60.0
+MAX_EXPONENT = 30.0  # kernels drop a term that is so far below the greatest
 
 
 def soft_min(values: Array, mu: float, axis: int | None = None) -> Array:
@@ -40,9 +41,14 @@ def soft_min_slopes(values: Array, mu: float) -> tuple[float, Array]:
     return least - math.log(total) / mu, weights
 
 
-@kernel(soft_min_slopes, "f1 f")
-def soft_least(values: Array, mu: float) -> tuple[float, Array]:
-    least, total, weights = values[0], 0.0, np.empty(len(values))
+def _soft_least(values: Array, mu: float, weights: Array) -> float:
+    least, weights[:] = soft_min_slopes(values, mu)
+    return least
+
+
+@kernel(_soft_least, "f1 f f1!")
+def soft_least(values: Array, mu: float, weights: Array) -> float:
+    least, total = values[0], 0.0
     for value in values:
         least = value if value < least else least
     for i in range(len(values)):
@@ -50,7 +56,7 @@ def soft_least(values: Array, mu: float) -> tuple[float, Array]:
         total += weights[i]
     for i in range(len(values)):
         weights[i] /= total
-    return least - math.log(total) / mu, weights
+    return least - math.log(total) / mu
 
 
 def soft_rows(values: Array, mu: float) -> tuple[Array, Array]:

@@ -27,3 +27,17 @@ def frozen(values: ArrayLike, dtype: DTypeLike) -> Array:
 def power(values: Array) -> Array:
     """`abs(values) ** 2`, without the square root."""
     return (values * values.conj()).real
+
+
+def planes(values: Array) -> Array:
+    """Complex (..., P, M) as real (..., 2, P, M), with the real parts first: the form that vectorises."""
+    parts = np.empty((*values.shape[:-2], 2, *values.shape[-2:]))
+    parts[..., 0, :, :], parts[..., 1, :, :] = values.real, values.imag
+    return parts
+
+
+def from_planes(parts: Array) -> Array:
+    """The inverse of `planes`."""
+    values = np.empty((*parts.shape[:-3], *parts.shape[-2:]), complex)
+    values.real, values.imag = parts[..., 0, :, :], parts[..., 1, :, :]
+    return values

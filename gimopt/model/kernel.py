@@ -6,6 +6,7 @@ The twin states the mathematics, the tests hold the two together, and `GIMOPT_NU
 
 import os
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 # Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
@@ -15,9 +16,9 @@ FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 class Kernel:
     """`loops`, compiled for one `signature`: a word for each argument.
 
-    `f`, `c` and `i` are real, complex and integer; a digit makes that a C-ordered array of so many axes;
-    and `!` marks an array that is changed. The last arguments may be results, marked `>`: the loops fill them in,
-    which spares allocating and compiles sooner, while the twin returns them.
+    `f`, `s`, `c`, `i`, `u` and `b` are double, single, complex, integer, byte and bool; a digit makes that a C-ordered
+    array of so many axes; and `!` marks an array that is changed. The last arguments may be results, marked `>`: the
+    loops fill them in, which is faster to call and to compile, while the twin returns them.
     """
 
     def __init__(self, loops: Callable[..., Any], twin: Callable[..., Any], signature: str) -> None:
@@ -29,6 +30,11 @@ class Kernel:
         """Compile the loops, or read them from the cache."""
         if self.run == self._first_run:
             self.run = self.run_twin if os.environ.get("GIMOPT_NUMPY") else self._compiled()
+
+    def bind(self, *arguments: Any) -> Callable[..., Any]:
+        """`run` with its first arguments fixed, for arrays that are refilled between calls."""
+        self.load()
+        return partial(self.run, *arguments)
 
     def run_twin(self, *arguments: Any) -> Any:
         """The twin, called as the loops are."""
@@ -43,9 +49,8 @@ class Kernel:
         return self.run(*arguments)
 
     def _compiled(self) -> Callable[..., Any]:
-        import numba
-
-        scalars = {"f": numba.float64, "c": numba.complex128, "i": numba.int64}
+        numba = _numba()
+        scalars = {"f": numba.f8, "s": numba.f4, "c": numba.c16, "i": numba.i8, "u": numba.u1, "b": numba.b1}
         types = tuple(
             numba.types.Array(scalars[word[0]], int(word[1]), "C", readonly=not word[2:]) if word[1:] else scalars[word]
             for word in self.signature.split()
@@ -58,6 +63,25 @@ class Kernel:
 
 
 KERNELS: list[Kernel] = []
+
+
+def exponential(z: Any) -> Any:
+    """`exp(z)` to 1e-9 for `abs(z) <= 32`, as `exp(z / 64) ** 64`. Unlike the library's, it lets a loop vectorise."""
+    x, total = z * (1 / 64), 1 + 0 * z
+    for n in range(10, 0, -1):
+        total = 1 + total * x * (1 / n)
+    for _ in range(6):
+        total *= total
+    return total
+
+
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.extending import register_jitable
+
+    register_jitable(fastmath=FAST_MATH, error_model="numpy", forceinline=True)(exponential)
+    return numba
 
 
 def load_kernels(backwards: bool = False) -> None:

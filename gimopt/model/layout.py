@@ -58,8 +58,8 @@ class Layout:
     @staticmethod
     def with_sets(shape: GimShape, groups: Array, sets: Sets) -> "Layout":
         """A layout whose sets have been described already."""
-        layout = Layout(shape, groups, sets.tables)
-        layout.__dict__["sets"] = sets
+        layout = Layout.of(shape, groups, sets.tables)
+        vars(layout).setdefault("sets", sets)
         return layout
 
     @cached_property

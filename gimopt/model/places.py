@@ -50,28 +50,20 @@ class Places:
         sides: dict[Side, Array] = {"comm": self.users, "sensing": self.targets}
         return {side: np.searchsorted(links, np.arange(links.max(initial=-1) + 2)) for side, links in sides.items()}
 
+    def blocks(self, nodes: int) -> list[tuple[slice, Array, slice]]:
+        """Each link's places, interpolation and nodes, for so many `nodes`: all links', or the targets' alone."""
+        matrices, blocks, place, node = self.interpolations, [], 0, 0
+        if sum(matrix.shape[1] for matrix in matrices) > nodes:
+            matrices = matrices[self.users[-1] + 1 :]
+        for matrix in matrices:
+            blocks.append((slice(place, place + len(matrix)), matrix, slice(node, node + matrix.shape[1])))
+            place, node = place + len(matrix), node + matrix.shape[1]
+        return blocks
+
     def spread(self, responses: Array) -> Array:
-        """(beams, nodes, M) to (beams, places, M), for all links or for the targets alone."""
-        return _blockwise(self.interpolations, responses) if self.interpolations else responses
-
-    def gather(self, responses: Array) -> Array:
-        """The transpose of `spread`."""
-        return _blockwise(self._transposed, responses) if self.interpolations else responses
-
-    @cached_property
-    def _transposed(self) -> tuple[Array, ...]:
-        return tuple(np.ascontiguousarray(matrix.T) for matrix in self.interpolations)
-
-
-def _blockwise(matrices: tuple[Array, ...], responses: Array) -> Array:
-    """The block-diagonal product. The blocks are matched from the last, since the targets come last."""
-    parts, end = [], responses.shape[1]
-    for matrix in reversed(matrices):
-        if not end:
-            break
-        end, stop = end - matrix.shape[1], end
-        parts.append(matrix @ responses[:, end:stop].view(float))
-    return np.concatenate(parts[::-1], axis=1).view(complex) if parts else responses
+        """(beams, nodes, M) to (beams, places, M)."""
+        parts = [matrix @ responses[:, nodes].view(float) for _, matrix, nodes in self.blocks(responses.shape[1])]
+        return np.concatenate(parts, axis=1).view(complex) if parts else responses
 
 
 class Coverage:

@@ -1,5 +1,6 @@
 """SINR profiles: all that a metric sees of the beams."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +36,15 @@ class PlacedProfiles(Profiles):
 
     def reception(self, side: Side, rows: slice | None = None) -> Reception:
         """One side's rows, or some of them."""
-        sinr, interference = (self.comm, self.interference) if side == "comm" else (self.sensing, None)
-        if rows is not None:
-            sinr, interference = sinr[rows], None if interference is None else interference[rows]
-        return Reception(sinr, interference, self.places.band)
+        if rows is None:
+            return self._receptions[side]
+        sinr, interference, band = self._receptions[side]
+        return Reception(sinr[rows], None if interference is None else interference[rows], band)
+
+    @cached_property
+    def _receptions(self) -> dict[Side, Reception]:
+        band = self.places.band
+        return {"comm": Reception(self.comm, self.interference, band), "sensing": Reception(self.sensing, None, band)}
 
 
 def placed(comm: Array, sensing: Array, interference: Array, places: Places) -> PlacedProfiles:

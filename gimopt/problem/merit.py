@@ -52,6 +52,20 @@ def is_logarithmic(goal: Goal) -> bool:
     return len(goal.summands) == 1 and goal.summands[0].measure.logarithmic
 
 
+class ProfileSlopes:
+    """Room for a function's gradients in the users' SINRs, the targets' SINRs and the users' interference."""
+
+    def __init__(self, profiles: PlacedProfiles) -> None:
+        users, subcarriers = profiles.comm.shape
+        self._rows = np.empty((2 * users + len(profiles.sensing), subcarriers))
+        self.arrays = self._rows[:users], self._rows[2 * users :], self._rows[users : 2 * users]
+
+    def cleared(self) -> tuple[Array, ...]:
+        """The three `arrays`, set to 0."""
+        self._rows.fill(0.0)
+        return self.arrays
+
+
 class Merit:
     """The merit at one stage and one `mu`, as a function of the profiles and the GIM configuration."""
 
@@ -77,10 +91,11 @@ class Merit:
         each = [[add(value)[0] for value in measure.smooth_each(batch, layout, mu)] for measure, mu, add in self.parts]
         return np.sum(each, axis=0)
 
-    def slopes(self, profiles: PlacedProfiles, layout: Layout) -> tuple[float, tuple[Array, Array, Array]]:
-        """The merit, and its gradients in the users' SINRs, the targets' SINRs and the users' interference."""
-        total, shape = 0.0, profiles.comm.shape
-        gradients = np.zeros(shape), np.zeros(profiles.sensing.shape), np.zeros(shape)
+    def slopes(
+        self, profiles: PlacedProfiles, layout: Layout, room: ProfileSlopes | None = None
+    ) -> tuple[float, tuple[Array, ...]]:
+        """The merit, and its gradients in the profiles, which go into `room` if that is given."""
+        total, gradients = 0.0, (room or ProfileSlopes(profiles)).cleared()
         for measure, mu, contribution in self.parts:
             value, parts = measure.slopes(profiles, layout, mu)
             added, price = contribution(value)

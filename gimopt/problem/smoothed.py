@@ -8,59 +8,59 @@ from gimopt.metrics.metric import differentiable
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 from gimopt.model.places import Places
+from gimopt.model.products import Products
 from gimopt.model.profiles import placed
-from gimopt.model.propagation import NO_FACTOR, Products
 from gimopt.model.sinr import empty_ratios, pull_back, ratios
 from gimopt.problem.design import Design, constant_modulus
 from gimopt.problem.front_end import ARRAYS, FrontEnd
-from gimopt.problem.merit import Merit
+from gimopt.problem.merit import Merit, ProfileSlopes
 
 
 class Smoothed:
     """The merit near `design`, whose GIM configuration is `layout`.
 
-    A *point* is W's phasors (N, K), flattened, and then R's. `factors` are the design's own, one for each array.
+    A *point* is W's phasors (N, K), flattened, and then R's. `factors` are the design's own, one for each array,
+    and the `products` begin with them.
     """
 
     def __init__(self, front_end: FrontEnd, places: Places, noise: float, merit: Merit, design: Design, layout: Layout):
         self.front_end, self.places, self.noise = front_end, places, noise
         self.merit, self.design, self.layout = merit, design, layout
-        factors = [front_end.factor(design, array) for array in ARRAYS]
-        self.factors = [NO_FACTOR if factor is None else factor for factor in factors]
+        self.factors = [front_end.factor(design, array) for array in ARRAYS]
         self.point, self.by_point = np.empty((2, design.W.size + design.R.size), complex)
-        operators = map(front_end.propagation, ARRAYS, factors)
-        self.products = list(map(Products, operators, self.split(self.point), self.split(self.by_point)))
-        subcarriers, rows = layout.groups.size, (len(places.users) + len(places.targets), len(places.targets))
-        self._sinrs = empty_ratios(places, subcarriers)
-        self._profiles = placed(*self._sinrs[:3], places)
-        self._by_responses = [
-            np.empty((b.shape[1], n, subcarriers), complex) for b, n in zip((design.W, design.R), rows, strict=True)
+        sides = zip(ARRAYS, self.split(self.point), self.split(self.by_point), self.factors, strict=True)
+        outbound, inbound = self.products = [
+            Products(front_end.propagation(array, factor), places, phasors, by_phasors, factor)
+            for array, phasors, by_phasors, factor in sides
         ]
+        sinrs = empty_ratios(places, layout.groups.size)
+        given = outbound.responses, inbound.responses, places.users, places.targets, places.cluttering, noise, *sinrs
+        self._profiles = placed(*sinrs[:3], places)
+        self._slopes = ProfileSlopes(self._profiles)
+        self._ratios = ratios.bind(*given)
+        self._pull_back = pull_back.bind(*given, *self._slopes.arrays, outbound.by_responses, inbound.by_responses)
 
     def split(self, point: Any) -> list[Any]:
         """A point as its two arrays (N, K)."""
         precoder, combiner = self.design.W, self.design.R
         return [point[: precoder.size].reshape(precoder.shape), point[precoder.size :].reshape(combiner.shape)]
 
-    def at(self, point: Array, transmit: Array, receive: Array) -> float:
-        """The merit at a point and the factors of both arrays.
-
-        Its gradients, as `d/dRe + 1j d/dIm`, are left in `by_point` and in each of the `products`.
-        """
-        (outbound, inbound), places, by_responses = self.products, self.places, self._by_responses
+    def at(self, point: Array) -> float:
+        """The merit at a point. Its gradients, as `d/dRe + 1j d/dIm`, are left in `by_point` and in the `products`."""
+        outbound, inbound = self.products
         self.point[:] = point
-        sent, heard = places.spread(outbound.forward(transmit)), places.spread(inbound.forward(receive))
-        arguments = sent, heard, places.users, places.targets, places.cluttering, self.noise, *self._sinrs
-        ratios.run(*arguments)
-        value, slopes = self.merit.slopes(self._profiles, self.layout)
-        pull_back.run(*arguments, *slopes, *by_responses)
-        outbound.backward(places.gather(by_responses[0]), transmit)
-        inbound.backward(places.gather(by_responses[1]), receive)
+        outbound.forward()
+        inbound.forward()
+        self._ratios()
+        value, _ = self.merit.slopes(self._profiles, self.layout, self._slopes)
+        self._pull_back()
+        outbound.backward()
+        inbound.backward()
         return value
 
     def gradient(self, point: Array) -> tuple[float, Array]:
-        """The merit at a point, under the design's own factors, and its gradient."""
-        return self.at(point, *self.factors), self.by_point.copy()
+        """The merit at a point, and its gradient."""
+        return self.at(point), self.by_point.copy()
 
     def by_variable(self, name: str) -> tuple[float, Array]:
         """The merit of the design, and its gradient in the array called `name`."""
@@ -80,7 +80,7 @@ class Smoothed:
         """The design with the beams of a point."""
         return self.design.with_beams(*map(constant_modulus, self.split(point)))
 
-    def traced(self, point: Array, transmit: Array, receive: Array) -> float:
+    def traced(self, point: Array, transmit: Array | None, receive: Array | None) -> float:
         """The merit of `at`, with the SINRs straight from the paper's equations, for autograd to differentiate."""
         import autograd.numpy as anp
 
@@ -99,17 +99,17 @@ class Smoothed:
 
         return differentiable(slopes, comm, sensing, leak)
 
-    def _power(self, channels: Array, phasors: Array, factor: Array) -> Array:
+    def _power(self, channels: Array, phasors: Array, factor: Array | None) -> Array:
         """(K, places, M): the power of each beam through `channels` (nodes, M, N)."""
         import autograd.numpy as anp
 
-        (nodes, subcarriers, antennas), runs = channels.shape, factor.shape[1] or 1
+        (nodes, subcarriers, antennas), runs = channels.shape, 1 if factor is None else factor.shape[1]
         by_run = anp.matmul(
             anp.transpose(anp.reshape(phasors, (runs, antennas // runs, -1)), (0, 2, 1)),
             channels.reshape(-1, runs, antennas // runs).transpose(1, 2, 0),
         )
         by_run = anp.reshape(by_run, (runs, -1, nodes, subcarriers))
-        field = anp.sum(by_run * anp.transpose(factor, (1, 0, 2))[:, :, None], axis=0) if factor.size else by_run[0]
+        field = by_run[0] if factor is None else anp.sum(by_run * anp.transpose(factor, (1, 0, 2))[:, :, None], axis=0)
         if self.places.interpolations:
             field = anp.matmul(self.places.spread(np.eye(nodes, dtype=complex)[None])[0], field)
         return (anp.real(field) ** 2 + anp.imag(field) ** 2) / antennas

@@ -15,12 +15,12 @@ MAX_JOBS = 1024
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 _function: Callable[[Any], Any]  # in a worker: what it applies to each task
-_cancel: Any = None  # in a worker: the event that asks it to wind up
+_cancel = threading.Event()  # in a worker: set when it is asked to wind up
 
 
 def cancelled() -> bool:
     """In a worker process: whether it has been asked to return what it has."""
-    return _cancel is not None and _cancel.is_set()
+    return _cancel.is_set()
 
 
 def job_count(jobs: int | None, most: int = MAX_JOBS) -> int:
@@ -97,8 +97,8 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _prepare(event: Any, parent: int) -> None:
-    global _cancel
-    _cancel = event
+    # Every step of an optimiser asks, and the event between processes takes a lock to answer.
+    threading.Thread(target=lambda: event.wait() and _cancel.set(), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # Windows keeps reporting a dead parent's number
         threading.Thread(target=_follow, args=(parent,), daemon=True).start()

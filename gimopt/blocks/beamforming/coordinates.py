@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gimopt.model.arrays import Array
+from gimopt.model.kernel import kernel
 from gimopt.problem.delays import Delays
 from gimopt.problem.design import BEAMS, Design
 from gimopt.problem.front_end import ARRAYS
@@ -47,17 +48,18 @@ class Coordinates:
         ends = list(accumulate([0, len(phasors), *(len(part.start) for part in self._delays)]))
         self._phasors, *self._runs = map(slice, ends, ends[1:])
 
-    def gradient(self, point: Array) -> tuple[float, Array]:
-        """The merit and its gradient, `d/dRe + 1j d/dIm`."""
+    def gradient(self, point: Array, times: float = 1.0) -> tuple[float, Array]:
+        """`times` the merit, and its gradient `d/dRe + 1j d/dIm`."""
         smoothed = self._smoothed
         if not self._delays:
-            return smoothed.gradient(point)
-        factors = list(smoothed.factors)
+            return times * smoothed.at(point), times * smoothed.by_point
         for part, run in zip(self._delays, self._runs, strict=True):
-            factors[part.side] = part.factor(point[run])
-        value = smoothed.at(point[self._phasors], *factors)
-        by_delays = [part.gradient(factors[part.side], smoothed.products[part.side].by_factor) for part in self._delays]
-        return value, np.concatenate([smoothed.by_point * self._phases_move, *by_delays])
+            part.move(point[run])
+        value, gradient = smoothed.at(point[self._phasors]), np.empty(len(point), complex)
+        np.multiply(smoothed.by_point, times * self._phases_move, gradient[self._phasors])
+        for part, run in zip(self._delays, self._runs, strict=True):
+            part.pull_back(times, gradient[run])
+        return times * value, gradient
 
     def traced(self, point: Array) -> float:
         """The merit alone, in operations that autograd can follow."""
@@ -85,43 +87,72 @@ class _Delays:
         self.seconds = front_end.value(smoothed.design, units.name)
         centred = (2 * self.seconds - self.seconds.max(axis=0) - self.seconds.min(axis=0)) / units.max
         self.start = np.exp(1j * np.arccos(centred.T.ravel().clip(-INSIDE, INSIDE)))
-        self._rates = 2 * np.pi * (band.frequencies - band.carrier * about_carrier)
+        self._angles = np.pi * units.max * (band.frequencies - band.carrier * about_carrier)  # at half the range
         antennas = len(smoothed.design[units.beams]) // units.units
-        leverage = units.max / 2 * math.sqrt(antennas * np.mean(self._rates**2))
+        leverage = math.sqrt(antennas * np.mean(self._angles**2))
         self.scales = np.full(len(self.start), min(DELAY_SCALE / max(leverage, 1e-100), 1.0))
         others = front_end.factor(smoothed.design, units.array, without=[units.name])
         self._others = None if others is None else front_end.product(units.array, others, np.ones((1, units.units, 1)))
+        self._products = smoothed.products[self.side]
+        own_shape = *self.seconds.T.shape, band.subcarriers
+        self._own = self._products.factor if others is None else np.empty(own_shape, complex)
 
     def at(self, points: Any) -> Array:
         """(K, D) in seconds."""
         return (self.units.max / 2 * (1 + points.real)).reshape(-1, self.units.units)
 
-    def factor(self, points: Array) -> Array:
-        """(K, runs, M). Subcarriers lie evenly apart, so a running product spares most of the exponentials."""
-        seconds, rates = self.at(points), self._rates
-        factor = np.empty((*seconds.shape, len(rates)), complex)
-        factor[:] = np.exp(-1j * (rates[-1] - rates[0]) / max(len(rates) - 1, 1) * seconds)[..., None]
-        factor[..., 0] = np.exp(-1j * rates[0] * seconds)
-        np.multiply.accumulate(factor, axis=2, out=factor)
-        return (
-            factor
-            if self._others is None
-            else self._others * factor.repeat(self._others.shape[1] // factor.shape[1], 1)
-        )
+    def move(self, points: Array) -> None:
+        """Give the array's products the factor of these delays."""
+        delay_factor.run(points, self._angles, self._own.reshape(len(points), -1))
+        if self._others is not None:
+            self._products.factor[:] = self._others * self._own.repeat(self._others.shape[1] // self.units.units, 1)
+
+    def pull_back(self, times: float, by_points: Array) -> None:
+        """Fill in `times` the gradient in the points, from that in the products' factor."""
+        shape = len(by_points), -1, len(self._angles)
+        factor, by_factor = self._products.factor.reshape(shape), self._products.by_factor.reshape(shape)
+        by_delays.run(factor, by_factor, self._angles, times, by_points)
 
     def traced_factor(self, points: Array) -> Array:
-        """`factor`, for autograd."""
+        """The factor that `move` gives, for autograd."""
         import autograd.numpy as anp
 
-        seconds = anp.reshape(self.units.max / 2 * (1 + anp.real(points)), (-1, self.units.units, 1))
-        factor = anp.exp(-1j * seconds * self._rates)
-        return (
-            factor
-            if self._others is None
-            else self._others * anp.repeat(factor, self._others.shape[1] // self.units.units, 1)
-        )
+        factor = anp.exp(-1j * anp.reshape(1 + anp.real(points), (-1, self.units.units, 1)) * self._angles)
+        if self._others is None:
+            return factor
+        return self._others * anp.repeat(factor, self._others.shape[1] // self.units.units, 1)
 
-    def gradient(self, factor: Array, by_factor: Array) -> Array:
-        """The gradient in the points, from that in the factor."""
-        by_seconds = (by_factor.conj() * factor).imag.dot(self._rates)
-        return self.units.max / 2 * by_seconds.reshape(len(self.start), -1).sum(axis=1)
+
+def _delay_factor(points: Array, angles: Array) -> Array:
+    """(K D, M): `exp(-1j angles[m] (1 + Re z))`, for evenly spaced `angles`."""
+    return np.exp(-1j * np.outer(1 + points.real, angles))
+
+
+@kernel(_delay_factor, "c1 f1 c2>")
+def delay_factor(points: Array, angles: Array, factor: Array) -> None:
+    size = len(angles)
+    for i in range(len(points)):
+        first = -angles[0] * (1 + points[i].real)
+        step = (angles[0] - angles[-1]) / max(size - 1, 1) * (1 + points[i].real)
+        factor[i, 0], turn = complex(math.cos(first), math.sin(first)), complex(math.cos(step), math.sin(step))
+        done = 1
+        while done < size:  # what is done, turned, is the next as many
+            for m in range(min(done, size - done)):
+                factor[i, done + m] = factor[i, m] * turn
+            done, turn = 2 * done, turn * turn
+
+
+def _by_delays(factor: Array, by_factor: Array, angles: Array, times: float) -> Array:
+    """`times` the gradient in the points, from that in their factors (K D, runs, M)."""
+    return times * (by_factor.conj() * factor).imag.sum(axis=1) @ angles
+
+
+@kernel(_by_delays, "c3 c3 f1 f c1>")
+def by_delays(factor: Array, by_factor: Array, angles: Array, times: float, by_points: Array) -> None:
+    for i in range(len(factor)):
+        total = 0.0
+        for r in range(factor.shape[1]):
+            for m in range(len(angles)):
+                f, g = factor[i, r, m], by_factor[i, r, m]
+                total += (g.real * f.imag - g.imag * f.real) * angles[m]
+        by_points[i] = times * total

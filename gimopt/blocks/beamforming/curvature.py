@@ -1,11 +1,9 @@
 """The arithmetic of limited-memory BFGS on the angles of the complex circle."""
 
-import math
-
 import numpy as np
 
 from gimopt.model.arrays import Array
-from gimopt.model.kernel import kernel
+from gimopt.model.kernel import exponential, kernel
 
 MEMORY = 20
 
@@ -17,16 +15,17 @@ class Curvature:
         self._steps, self._changes, self._bends = np.empty((MEMORY, size)), np.empty((MEMORY, size)), np.empty(MEMORY)
         self._count = 0
 
-    def next_direction(self, length: float, direction: Array, before: Array, gradient: Array) -> tuple[Array, float]:
-        """Minus the inverse Hessian times the `gradient` after a step of `length * direction`; and its slope."""
-        ring = self._steps, self._changes, self._bends
-        direction, slope, self._count = two_loop.run(*ring, self._count, length, direction, before, gradient)
-        return direction, slope
+    def redirect(self, length: float, direction: Array, before: Array, gradient: Array) -> float:
+        """After a step of `length * direction`, make that minus the inverse Hessian times the `gradient`; its slope."""
+        slope, self._count = two_loop.run(
+            self._steps, self._changes, self._bends, self._count, length, direction, before, gradient
+        )
+        return slope
 
 
 def _two_loop(
     steps: Array, changes: Array, bends: Array, count: int, length: float, last: Array, before: Array, gradient: Array
-) -> tuple[Array, float, int]:
+) -> tuple[float, int]:
     """Take a step into the ring if it curved upward, and apply Nocedal's recursion. Returns the new count too."""
     memory, step, change = len(bends), length * last, gradient - before
     if step @ change > 1e-100:
@@ -40,13 +39,14 @@ def _two_loop(
     direction *= bends[rows[0]] / (changes[rows[0]] @ changes[rows[0]]) if rows else -(step @ step) / (step @ before)
     for row, share in zip(rows[::-1], shares[::-1], strict=True):
         direction += (share - changes[row] @ direction / bends[row]) * steps[row]
-    return direction, float(direction @ gradient), count
+    last[:] = direction
+    return float(direction @ gradient), count
 
 
-@kernel(_two_loop, "f2! f2! f1! i f f1 f1 f1")
+@kernel(_two_loop, "f2! f2! f1! i f f1! f1 f1")
 def two_loop(
     steps: Array, changes: Array, bends: Array, count: int, length: float, last: Array, before: Array, gradient: Array
-) -> tuple[Array, float, int]:
+) -> tuple[float, int]:
     (memory, size), bend, squared, descent = steps.shape, 0.0, 0.0, 0.0
     direction, shares = np.empty(size), np.empty(memory)
     for i in range(size):
@@ -82,33 +82,32 @@ def two_loop(
             direction[i] += share * steps[row, i]
     slope = 0.0
     for i in range(size):
+        last[i] = direction[i]
         slope += direction[i] * gradient[i]
-    return direction, slope, count
+    return slope, count
 
 
 def _turned(point: Array, direction: Array, scales: Array, length: float) -> Array:
     return point * np.exp(1j * length * scales * direction)
 
 
-@kernel(_turned, "c1 f1 f1 f")
-def turned(point: Array, direction: Array, scales: Array, length: float) -> Array:
-    moved = np.empty(len(point), np.complex128)
+@kernel(_turned, "c1 f1 f1 f c1>")
+def turned(point: Array, direction: Array, scales: Array, length: float, moved: Array) -> None:
     for i in range(len(point)):
         angle = length * scales[i] * direction[i]
-        moved[i] = point[i] * complex(math.cos(angle), math.sin(angle))
-    return moved
+        moved[i] = point[i] * exponential(complex(0.0, angle - 2 * np.pi * np.rint(angle / (2 * np.pi))))
 
 
-def _along(euclidean: Array, point: Array, scales: Array, direction: Array) -> tuple[Array, float]:
-    """The gradient in the scaled angles, and its product with `direction`."""
-    gradient = (euclidean * point.conj()).imag * scales
-    return gradient, gradient @ direction
+def _along(euclidean: Array, point: Array, scales: Array, direction: Array, gradient: Array) -> float:
+    """Fill in the `gradient` in the scaled angles, and return its product with `direction`."""
+    gradient[:] = (euclidean * point.conj()).imag * scales
+    return gradient @ direction
 
 
-@kernel(_along, "c1 c1 f1 f1")
-def along(euclidean: Array, point: Array, scales: Array, direction: Array) -> tuple[Array, float]:
-    gradient, slope = np.empty(len(point)), 0.0
+@kernel(_along, "c1 c1 f1 f1 f1!")
+def along(euclidean: Array, point: Array, scales: Array, direction: Array, gradient: Array) -> float:
+    slope = 0.0
     for i in range(len(point)):
         gradient[i] = (euclidean[i].imag * point[i].real - euclidean[i].real * point[i].imag) * scales[i]
         slope += gradient[i] * direction[i]
-    return gradient, slope
+    return slope

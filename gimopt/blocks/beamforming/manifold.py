@@ -16,6 +16,9 @@ from gimopt.problem.problem import Problem
 
 OptimizerName = Literal["lbfgs", "conjugate_gradient", "steepest_descent", "trust_regions"]
 OPTIMIZERS = get_args(OptimizerName)
+Objective = Callable[
+    [Array, float], tuple[float, Array]
+]  # as `Coordinates.gradient`
 
 
 @dataclass(frozen=True)
@@ -50,30 +53,27 @@ class Manifold(Block):
 
         coordinates = Coordinates(problem.smoothed_near(design, context.mu), context.held)
         start, scales = coordinates.start, coordinates.scales
-        manifold, cost = (
-            pymanopt.manifolds.ComplexCircle(len(start)),
-            _Cost(self._differentiate(coordinates), context.mu),
-        )
-        numpy_function = pymanopt.function.numpy(manifold)
+        manifold = pymanopt.manifolds.ComplexCircle(len(start))
+        cost, as_function = _Cost(self._differentiate(coordinates), context.mu), pymanopt.function.numpy(manifold)
         task = pymanopt.Problem(
             manifold,
-            numpy_function(lambda point: cost.at(point)[0]),
-            euclidean_gradient=numpy_function(lambda point: cost.at(point)[1]),
-            euclidean_hessian=numpy_function(lambda point, direction: cost.curvature(point, direction)),
+            as_function(cost.value),
+            euclidean_gradient=as_function(cost.gradient),
+            euclidean_hessian=as_function(cost.curvature) if self.optimizer == "trust_regions" else None,
             preconditioner=lambda point, tangent: scales**2 * tangent,
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # pymanopt divides 0 by 0 at an optimum
             point = self._optimizer(scales, context).run(task, initial_point=start).point
         return coordinates.design(point) if np.isfinite(point).all() else design
 
-    def _differentiate(self, coordinates: Coordinates) -> Callable[[Array], tuple[float, Array]]:
+    def _differentiate(self, coordinates: Coordinates) -> Objective:
         if self.gradient == "manual":
             return coordinates.gradient
         from autograd import value_and_grad
 
-        def traced(point: Array) -> tuple[float, Array]:
+        def traced(point: Array, times: float) -> tuple[float, Array]:
             value, gradient = value_and_grad(coordinates.traced)(point)
-            return value, gradient.conj()  # autograd's convention is the conjugate of pymanopt's
+            return times * value, times * gradient.conj()  # autograd's convention is the conjugate of pymanopt's
 
         return traced
 
@@ -101,19 +101,24 @@ class _Cost:
     pymanopt asks for the value and the gradient in two calls, so the last pair is remembered.
     """
 
-    def __init__(self, objective: Callable[[Array], tuple[float, Array]], mu: float) -> None:
+    def __init__(self, objective: Objective, mu: float) -> None:
         self._objective, self._scale = objective, -mu
         self._point: Array | None = None
 
-    def at(self, point: Array) -> tuple[float, Array]:
+    def value(self, point: Array) -> float:
         if point is not self._point:
-            value, gradient = self._objective(point)
-            if math.isnan(value):
+            self._value, self._gradient = self._objective(point, self._scale)
+            if math.isnan(self._value):
                 raise FloatingPointError("the smoothed objective is NaN")
-            self._point, self._pair = point, (self._scale * value, self._scale * gradient)
-        return self._pair
+            self._point = point
+        return self._value
+
+    def gradient(self, point: Array) -> Array:
+        if point is not self._point:
+            self.value(point)
+        return self._gradient
 
     def curvature(self, point: Array, direction: Array) -> Array:
         """The Hessian times `direction`, by a difference of gradients."""
         step = 1e-7 / max(float(np.linalg.norm(direction)), 1e-100)
-        return (self._scale * self._objective(point + step * direction)[1] - self.at(point)[1]) / step
+        return (self._objective(point + step * direction, self._scale)[1] - self.gradient(point)) / step

@@ -9,7 +9,7 @@ import numpy as np
 from gimopt.blocks.beamforming.quadratic import QuadraticTransform
 from gimopt.blocks.block import Block, Context
 from gimopt.errors import require_count, require_number
-from gimopt.model.arrays import Array
+from gimopt.model.arrays import Array, from_planes, planes
 from gimopt.model.profiles import Profiles, placed
 from gimopt.model.sinr import Sinr
 from gimopt.problem.design import BEAMS, Design
@@ -70,7 +70,8 @@ class _Ascent:
         """One projected gradient step on one array, shortened until the transform rises."""
         smoothed, transform = self.smoothed, self.transform
         by_response = (transform.heard_gradient if side else transform.sent_gradient)(self.sinr, self.slopes)
-        smoothed.products[side].backward(smoothed.places.gather(by_response), smoothed.factors[side])
+        smoothed.products[side].by_responses[:] = planes(by_response)
+        smoothed.products[side].backward()
         phasors, gradient = smoothed.split(smoothed.point)[side], smoothed.split(smoothed.by_point)[side]
         if not gradient.any():
             return
@@ -94,7 +95,8 @@ class _Ascent:
         phasors[:], self.steps[side] = before, 0.0
 
     def _respond(self, side: int) -> Array:
-        return self.smoothed.places.spread(self.smoothed.products[side].forward(self.smoothed.factors[side])).copy()
+        self.smoothed.products[side].forward()
+        return from_planes(self.smoothed.products[side].responses)
 
     def _merit(self, profiles: Profiles) -> tuple[float, Profiles]:
         """The transform has no room for the interference's own effect on `ber`, so that stays as at the anchor."""

@@ -85,7 +85,7 @@ class _Responses:
             channels, factor = self._channels[side], self.smoothed.factors[side]
             antenna, beam = np.divmod(shifters[mine] - side * split, len(self.now[side]) or 1)
             added = channels.transpose(2, 0, 1)[antenna] * (changes[mine] / math.sqrt(channels.shape[2]))[:, None, None]
-            if factor.size:
+            if factor is not None:
                 added *= factor[beam, antenna * factor.shape[1] // channels.shape[2], None]
             trials.append(self.now[side][:, :, None].repeat(len(shifters), axis=2))
             trials[-1][beam, :, np.flatnonzero(mine)] += self.smoothed.places.spread(np.ascontiguousarray(added))

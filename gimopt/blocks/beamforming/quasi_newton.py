@@ -37,16 +37,16 @@ class QuasiNewton(Optimizer):
         """Minimise a `pymanopt.Problem` on a `ComplexCircle`."""
         self._cost, self._gradient = problem.cost, problem.euclidean_gradient
         started, point, curvature = time.time(), initial_point, Curvature(len(initial_point))
-        costs = [self._cost(point)]
-        gradient, _ = along.run(self._gradient(point), point, self._scales, self._scales)
+        costs, (gradient, following) = [self._cost(point)], np.empty((2, len(point)))
+        along.run(self._gradient(point), point, self._scales, self._scales, gradient)
         direction = gradient * (-FIRST_TURN / max(np.abs(gradient).max(), 1e-200))
-        slope = gradient.dot(direction)
+        slope = float(gradient.dot(direction))
         while len(costs) <= self._max_iterations and slope < -1e-15 and not self._expired():
-            if not (found := self._line_search(point, costs[-1], direction, slope)):
+            if not (found := self._line_search(point, costs[-1], direction, slope, following)):
                 break
-            length, point, cost, new_gradient = found
-            direction, slope = curvature.next_direction(length, direction, gradient, new_gradient)
-            gradient = new_gradient
+            length, point, cost = found
+            slope = curvature.redirect(length, direction, gradient, following)
+            gradient, following = following, gradient
             costs.append(cost)
             if len(costs) > PATIENCE and costs[-PATIENCE - 1] - cost < self._min_gain:
                 break
@@ -55,19 +55,18 @@ class QuasiNewton(Optimizer):
         )
 
     def _line_search(
-        self, point: Array, cost: float, direction: Array, slope: float
-    ) -> tuple[float, Array, float, Array] | None:
-        """The step's length, and the point, cost and gradient after it; None if no step descends."""
+        self, point: Array, cost: float, direction: Array, slope: float, gradient: Array
+    ) -> tuple[float, Array, float] | None:
+        """The step's length, and the point and cost after it, whose `gradient` it fills in; None if none descends."""
         short, long, length, found = 0.0, math.inf, 1.0, None
         for _ in range(MAX_TRIALS):
-            trial = turned.run(point, direction, self._scales, length)
+            turned.run(point, direction, self._scales, length, trial := np.empty(len(point), complex))
             trial_cost = self._cost(trial)
             if not trial_cost <= cost + ARMIJO * length * slope:
                 long = length
             else:
-                gradient, trial_slope = along.run(self._gradient(trial), trial, self._scales, direction)
-                found, short = (length, trial, trial_cost, gradient), length
-                if trial_slope >= CURVATURE * slope:
+                found, short = (length, trial, trial_cost), length
+                if along.run(self._gradient(trial), trial, self._scales, direction, gradient) >= CURVATURE * slope:
                     break
             if long == math.inf:
                 length *= 4
