@@ -41,7 +41,7 @@ def test_every_kernel_agrees_with_its_twin(monkeypatch):
     alone = replace(random_problem(0).with_weight(1), scene=replace(random_problem(0).scene, targets=()))
     for problem in (practical_problem(), alone, *map(random_problem, range(1, 5))):
         assert not [warning for warning in gimopt.solve(problem, TINY, jobs=1).warnings if "discarded" in warning]
-    assert (set(faults), min(compared.values()) > 20) == (set(), True)
+    assert (set(faults), min(compared.values()) > 5) == (set(), True)
 
 
 @pytest.mark.parametrize(

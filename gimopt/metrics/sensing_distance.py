@@ -103,12 +103,35 @@ class EchoScores(GroupScores):
         self._echoes, self._sign = sinr * np.abs(prices)[:, None], np.sign(prices[0])
 
     def of(self, members: Array, sets: Sets) -> Array:
-        return (sets.tables @ self._echoes.T[members][..., None, :, :]).min(axis=-2).sum(axis=-1) * self._sign
+        tables, groups = sets.tables.reshape(-1, *sets.tables.shape[-3:]), members.reshape(-1, members.shape[-1])
+        worst_echoes.run(self._echoes.take(groups, axis=1), tables, found := np.empty((len(groups), tables.shape[1])))
+        return found.reshape(*members.shape[:-1], -1) * self._sign
 
     def replacements(self, members: Array, sets: Sets) -> Array:
         found, echoes = room_for_replacements(members, sets), self._echoes.take(members.ravel(), axis=1)
         replaced_echoes.run(echoes.astype(np.float32), sets.tables.reshape(-1, *sets.tables.shape[-3:]), found)
         return found if self._sign > 0 else -found
+
+
+def _worst_echoes(echoes: Array, tables: Array) -> Array:
+    """(P, S): the worst pattern's total of `echoes` (rows, P, G), summed over rows; `tables` is (P or 1, S, Q, G)."""
+    return (tables @ echoes[:, :, None, :, None]).min(axis=(3, 4)).sum(axis=0)
+
+
+@kernel(_worst_echoes, "f3 u4 f2>")
+def worst_echoes(echoes: Array, tables: Array, found: Array) -> None:
+    for p in range(len(found)):
+        j = p if len(tables) > 1 else 0
+        for s in range(found.shape[1]):
+            found[p, s] = 0.0
+            for r in range(len(echoes)):
+                least = math.inf
+                for q in range(tables.shape[2]):
+                    total = 0.0
+                    for g in range(tables.shape[3]):
+                        total += echoes[r, p, g] * tables[j, s, q, g]
+                    least = total if total < least else least
+                found[p, s] += least
 
 
 def _replaced_echoes(echoes: Array, tables: Array) -> Array:

@@ -93,6 +93,7 @@ class Sets:
     @classmethod
     def of(cls, shape: GimShape, tables: Array) -> "Sets":
         """Describe `tables`, (..., Q, G)."""
+        tables = np.ascontiguousarray(tables, np.uint8)
         used = np.asarray(tables.any(axis=-2))
         if shape.index_errors_bind:
             return cls(tables, used, neighbours(tables))

@@ -82,7 +82,9 @@ class Design:
 
 def constant_modulus(beams: Array) -> Array:
     """The nearest analog beams to `beams` (N, K): the same phases, at modulus `1/sqrt(N)`."""
-    return np.exp(1j * np.angle(beams)) / np.sqrt(len(beams))
+    sizes = np.abs(beams)
+    phasors = beams / sizes if sizes.min(initial=1) > 1e-300 else np.exp(1j * np.angle(beams))
+    return phasors * complex(len(beams) ** -0.5)
 
 
 def _whole(values: Array) -> bool:

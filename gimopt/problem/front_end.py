@@ -38,6 +38,7 @@ class FrontEnd:
         require(not taken, f"the name '{''.join(taken[:1])}' is taken; give each variable its own", "variables")
         self.variables = {variable.name: variable for variable in (*own, *added)}
         self._starts = {name: np.asarray(variable.start(scene)) for name, variable in self.variables.items()}
+        self._feasible: dict[str, Array] = {}
         self._propagations: dict[tuple[ArraySide, int | None], Propagation] = {}
         self._recent: dict[Places, tuple[tuple[Array, ...], PlacedProfiles | None]] = {}
 
@@ -59,6 +60,7 @@ class FrontEnd:
     def relaxed(self, kept: Collection[str] = ()) -> "FrontEnd":
         """The front end with every variable continuous but those `kept`. It shares this one's channels."""
         other = copy.copy(self)
+        other._feasible = {}
         other.variables = self.variables | {v.name: replace(v, bits=None) for v in self.quantised if v.name not in kept}  # type: ignore[type-var]
         return other
 
@@ -92,12 +94,15 @@ class FrontEnd:
                 return f"it has {name}, but that array has no delay units"
         for name, variable in self.variables.items():
             value, shape = self.value(design, name), self._starts[name].shape
+            if self._feasible.get(name) is value:  # a design's arrays never change
+                continue
             if value.shape != shape:
                 return f"{name} has shape {value.shape}, but the problem needs {shape}"
             if not np.isfinite(value).all():
                 return f"{name} holds NaN or infinity"
             if fault := variable.fault(self.scene, value):
                 return fault
+            self._feasible[name] = value
         return None
 
     def factor(self, design: Design, array: ArraySide, without: Collection[str] = ()) -> Array | None:

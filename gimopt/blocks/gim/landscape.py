@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -28,10 +28,14 @@ def few_sets(shape: GimShape) -> Sets | None:
 
 def swap_gains(scores: list[GroupScores], members: Array, own: Sets, sets: Sets | None = None) -> Array:
     """(P, G, P, G): each swap's gain among groups `members` (P, G), from their `own` sets to the best of `sets`."""
-    first, *others = (each.replacements(members, sets or own.one_each()) for each in scores)
-    before = sum(each.of(members, own.one_each()) for each in scores)
-    change = (sum(others, first).max(axis=1) - before[..., None]).reshape(members.size, members.size)  # type: ignore[index]
+    own = own.one_each()
+    after = reduce(np.add, [each.replacements(members, sets or own) for each in scores]).max(axis=1)
+    change = (after - _total(scores, members, own)[..., None]).reshape(members.size, members.size)
     return (change + change.T).reshape(*members.shape, *members.shape)
+
+
+def _total(scores: list[GroupScores], members: Array, sets: Sets) -> Array:
+    return reduce(np.add, [each.of(members, sets) for each in scores])
 
 
 def swapped(groups: Array, swaps: Array) -> Array:
@@ -84,9 +88,9 @@ class Landscape:
     def after(self, swaps: Array) -> Landscape:
         """The landscape after the `swaps` (n, 4), with the best listed sets for the groups that they change."""
         groups, changed = swapped(self.layout.groups, swaps), swaps[:, ::2].ravel()
-        if not few_sets(self.layout.shape):  # searching for sets is slow, so it waits for the next refit
+        if not (listed := few_sets(self.layout.shape)):  # searching for sets is slow, so it waits for the next refit
             return self._at(groups, self.layout.sets)
-        there = self._with_sets(groups, changed, self._best_sets(groups, changed)[0])
+        there = self._with_sets(groups, changed, self._best_listed(groups[changed], listed)[0])
         if all(each.all_sets for each in self.scores):
             return there
         return max(self._at(groups, self.layout.sets), there, key=lambda place: place.value)
@@ -94,7 +98,7 @@ class Landscape:
     def refitted(self, rng: np.random.Generator) -> Landscape:
         """The landscape with better sets, if there are any. Gains are estimates, so the best half is tried next."""
         groups, everyone = self.layout.groups, np.arange(len(self.layout.groups))
-        sets, gains = self._best_sets(groups, everyone)
+        sets, gains = self._best_sets()
         chosen, best = np.argsort(-gains)[: (gains > 0).sum()], self
         while len(chosen) and best is self:
             best = max(self, self._with_sets(groups, chosen, sets[chosen]), key=lambda place: place.value)
@@ -111,21 +115,24 @@ class Landscape:
         layout = self.merit.relabelled(self.profiles, self.layout)
         return self if layout is self.layout else replace(self, layout=layout)
 
-    def _best_sets(self, groups: Array, changed: Array) -> tuple[Sets, Array]:
-        """For each of the `changed` groups, the set that scores best, and its lead over the present one."""
-        shape, members, own = self.layout.shape, groups[changed], self.layout.sets[changed]
-        before = self._score(members, own.one_each())[:, 0]
+    def _best_sets(self) -> tuple[Sets, Array]:
+        """For each group, the set that scores best, and its lead over the present one."""
+        shape, groups, own = self.layout.shape, self.layout.groups, self.layout.sets
+        before = _total(self.scores, groups, own.one_each())[:, 0]
         if listed := few_sets(shape):
-            scores = self._score(members, listed)
-            sets, after = listed[scores.argmax(axis=1)], scores.max(axis=1)
+            sets, after = self._best_listed(groups, listed)
         else:
             tables, after = own.tables.copy(), before.copy()
-            for n, (group, table) in enumerate(zip(members, own.tables, strict=True)):
+            for n, (group, table) in enumerate(zip(groups, own.tables, strict=True)):
                 candidates = self._candidates(group, table)
-                scores = self._score(group, candidates)
+                scores = _total(self.scores, group, candidates)
                 tables[n], after[n] = candidates.tables[scores.argmax()], scores.max()
             sets = Sets.of(shape, tables)
         return sets, after - before - 1e-9 * np.abs(before)
+
+    def _best_listed(self, members: Array, listed: Sets) -> tuple[Sets, Array]:
+        scores = _total(self.scores, members, listed)
+        return listed[scores.argmax(axis=1)], scores.max(axis=1)
 
     def _candidates(self, members: Array, table: Array) -> Sets:
         comm, sensing = (rows[:, members] for rows in self._weakest_rows)
@@ -150,10 +157,6 @@ class Landscape:
         """The weaker a target's echo, the more it matters."""
         totals = self._weakest_rows[1].sum(axis=1) + 1e-300
         return (totals.min(initial=np.inf) / totals) ** 8
-
-    def _score(self, members: Array, sets: Sets) -> Array:
-        first, *others = (each.of(members, sets) for each in self.scores)
-        return sum(others, first)
 
     def _with_sets(self, groups: Array, changed: Array, sets: Sets) -> Landscape:
         return self._at(groups, self.layout.sets.replaced(changed, sets)).relabelled()

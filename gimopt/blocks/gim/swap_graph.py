@@ -14,7 +14,7 @@ from gimopt.model.arrays import Array
 from gimopt.problem.design import GIM, Design
 from gimopt.problem.problem import Problem
 
-EDGES_PER_GROUP = 3
+EDGES_PER_GROUP = 2
 
 Swap = tuple[int, int, int, int]  # a group and a position in it, twice
 
