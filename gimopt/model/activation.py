@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -58,28 +58,26 @@ def _hash_weights(group_size: int) -> Array:
 
 def neighbours(tables: Array) -> Array:
     """(..., G, G) of bool from (..., Q, G): whether two patterns differ at positions a and b alone."""
-    size = tables.shape[-1]
-    flat = np.ascontiguousarray(tables, np.uint8).reshape(-1, tables.shape[-2] * size)
-    return np.array([_neighbours(row.tobytes(), size) for row in flat]).reshape(*tables.shape[:-2], size, size)
+    flat, size = tables.reshape(-1, *tables.shape[-2:]), tables.shape[-1]
+    pairs, step = np.zeros((len(flat), size, size), bool), max(1, MAX_LISTED_ENTRIES // flat[0].size)
+    for first in range(0, len(flat), step):
+        _mark_neighbours(flat[first : first + step], pairs[first : first + step])
+    return (pairs | pairs.mT).reshape(*tables.shape[:-2], size, size)
 
 
-@lru_cache(maxsize=512)
-def _neighbours(table: bytes, size: int) -> Array:
+def _mark_neighbours(tables: Array, pairs: Array) -> None:
     # Two patterns are neighbours when switching one subcarrier off in each leaves the same remainder.
     # Sorting the remainders takes Q A log(Q A) steps, where comparing all patterns would take Q^2 G.
-    patterns = np.frombuffer(table, np.uint8).reshape(-1, size)
-    row, position = np.nonzero(patterns)
-    remainders = fingerprints(patterns)[row] - fingerprints(np.eye(size, dtype=np.uint8))[position]
-    order = remainders.argsort()
-    remainders, position, pairs = remainders[order], position[order], np.zeros((size, size), bool)
-    alike = np.arange(len(order))
+    (table, row, position), size = np.nonzero(tables), tables.shape[2]
+    remainders = fingerprints(tables)[table, row] - _hash_weights(size).view(np.int64)[position]
+    order = np.lexsort((remainders, table))
+    remainders, position, alike = remainders[order], position[order], np.arange(len(order))
     for gap in range(1, size):
         alike = alike[alike + gap < len(order)]
-        alike = alike[remainders[alike] == remainders[alike + gap]]
+        alike = alike[(remainders[alike] == remainders[alike + gap]) & (table[alike] == table[alike + gap])]
         if not len(alike):
             break
-        pairs[position[alike], position[alike + gap]] = True
-    return pairs | pairs.T
+        pairs[table[alike], position[alike], position[alike + gap]] = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import numpy as np
 from gimopt.model.arrays import Array
 from gimopt.model.kernel import exponential, kernel
 
-MEMORY = 20
+MEMORY = 10
 
 
 class Curvature:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -82,46 +83,59 @@ def pattern_pool(shape: GimShape, strength: Array, comm: Array) -> Array:
 def _weakest_events(shape: GimShape, comm: Array) -> list[tuple[int, int]]:
     """The nearest error events, in order: (a, a) is a symbol error at a, and (a, b) an index error."""
     points = shape.constellation
-    a = b = np.arange(shape.group_size)
-    if shape.index_errors_bind:
-        a, b = np.triu_indices(shape.group_size)
+    a, b = _events(shape)
     weights = np.where(a == b, points.least_distance / 2, points.least_energy)
     order = np.argsort(weights * (comm[:, a] + comm[:, b]).min(axis=0), kind="stable")[:MAX_EVENTS]
     return list(zip(a[order].tolist(), b[order].tolist(), strict=True))
 
 
+@cache
+def _events(shape: GimShape) -> tuple[Array, Array]:
+    positions = np.arange(shape.group_size)
+    return np.triu_indices(shape.group_size) if shape.index_errors_bind else (positions, positions)
+
+
 def _prune(pool: Array, events: list[tuple[int, int]], count: int) -> Iterator[Array]:
     """The strongest `count` patterns, again after each event has been ruled out by dropping patterns."""
     places = place_values(pool.shape[1])
+    codes, rows = pool @ places, np.arange(len(pool))
     yield pool[:count]
     for a, b in events:
         if a == b:
-            pool = pool[pool[:, a] == 0]
+            rows = rows[pool[rows, a] == 0]
         else:
             # Two patterns that differ at a and b alone agree once both are masked; the stronger stays.
-            codes = pool @ places & ~(places[a] | places[b])
-            pool = pool[np.sort(np.unique(codes, return_index=True)[1])]
-        if len(pool) < count:
+            rows = rows[_firsts(codes[rows] & ~(places[a] | places[b]))]
+        if len(rows) < count:
             return
-        yield pool[:count]
+        yield pool[rows[:count]]
+
+
+def _firsts(codes: Array) -> Array:
+    """Whether each code is the first of its value."""
+    order, firsts = codes.argsort(kind="stable"), np.ones(len(codes), bool)
+    firsts[order[1:]] = codes[order[1:]] != codes[order[:-1]]
+    return firsts
 
 
 def _pick_greedily(pool: Array, events: list[tuple[int, int]], count: int) -> Iterator[Array]:
     """Like `_prune`, but a pattern is dropped only for clashing with one that was really chosen."""
-    places = [int(place) for place in place_values(pool.shape[1])]
-    codes = (pool @ place_values(pool.shape[1])).tolist()
-    for depth in range(1, len(events) + 1):
-        unused = sum(places[a] for a, b in events[:depth] if a == b)
-        flips = [places[a] | places[b] for a, b in events[:depth] if a != b]
-        rows = list(itertools.islice(_clash_free(codes, unused, flips), count))
-        if len(rows) < count:
-            return
-        yield pool[rows]
+    codes, chosen = (pool @ place_values(pool.shape[1])).tolist(), set[int]()
+    unused, flips = 0, list[int]()
+    for a, b in events:
+        mask = 1 << a | 1 << b
+        unused, flips = (unused | mask, flips) if a == b else (unused, [*flips, mask])
+        if not chosen or any(code & mask if a == b else code ^ mask in chosen for code in chosen):
+            rows = list(itertools.islice(_clash_free(codes, unused, flips), count))
+            if len(rows) < count:
+                return
+            chosen = {codes[row] for row in rows}
+            yield pool[rows]
 
 
 def _clash_free(codes: list[int], unused: int, flips: list[int]) -> Iterator[int]:
     barred: set[int] = set()
     for row, code in enumerate(codes):
         if not code & unused and code not in barred:
-            barred.update(code ^ flip for flip in flips)
+            barred.update([code ^ flip for flip in flips])
             yield row
