@@ -1,5 +1,5 @@
-# The default search on an eighth of its budget, for studies with thousands of solves.
+# The default search on a tenth of its budget, for studies with thousands of solves.
 extends: default
 
-budget: 0.125
+budget: 0.1
 use_time: false

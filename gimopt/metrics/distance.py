@@ -15,6 +15,7 @@ class Distance(Metric):
     """A distance over `reference`, which by default is that of the weakest link under an ideal beam."""
 
     normalised: ClassVar[bool] = True
+    overhead: ClassVar[float] = 0.0
     reference: float | None = None
 
     def __post_init__(self) -> None:

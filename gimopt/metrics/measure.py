@@ -147,7 +147,7 @@ class MetricMeasure(Measure):
         return super().level(profiles, layout) if level is None else float(level)
 
     def cost(self, shape: GimShape, subcarriers: int, rows: dict[Side, int]) -> float:
-        return self.term.cost(shape, subcarriers) * (1 if self.link else rows[self.term.side])
+        return self.term.overhead + self.term.cost(shape, subcarriers) * (1 if self.link else rows[self.term.side])
 
     def _rows(self, profiles: PlacedProfiles) -> tuple[slice | None, Array]:
         """The rows that count, and where each link's begin among them."""

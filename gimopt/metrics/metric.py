@@ -42,6 +42,7 @@ class Metric(Term):
     over_links: ClassVar[Literal["worst", "mean", "sum"]] = "worst"
     logarithmic: ClassVar[bool] = False
     normalised: ClassVar[bool] = False
+    overhead: ClassVar[float] = 40.0  # microseconds that `row_slopes` takes beyond its `cost`, unless it is compiled
 
     @abstractmethod
     def values(self, reception: Reception, layout: Layout) -> Array:

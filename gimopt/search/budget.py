@@ -5,19 +5,17 @@ from typing import Any
 
 from gimopt.blocks.gim.landscape import few_sets
 from gimopt.model.places import Side
-from gimopt.model.propagation import MIN_COMPRESSED_ENTRIES
 from gimopt.problem.design import BEAMS, DELAYS
 from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 192, 12
+FULL_STARTS, FULL_ROUNDS = 100, 20
 RUGGED_ROUNDS = 4.5  # delay units and regions multiply the local optima, and perturbing pays for longer
 LONG_ARRAY = 128  # so do more antennas than this, for up to twice the rounds
-STAGES, FEW_STAGES = {"stages": 10, "polish": 5}, {"stages": 5, "polish": 1}
+STAGES, FEW_STAGES = {"stages": 11, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
-OTHER_METRICS_SHARE = 0.75  # they cost more in the swap graph too, which the cost of a gradient leaves out
 SET_SEARCH_EFFORT = 0.5
 SLOW_EFFORT = 200.0  # from here on, one start and few stages
 
@@ -31,8 +29,6 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     share *= 4 if beams_fixed else 1
     rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
-    if not rugged and not all(measure.normalised for measure in problem.goal.measures):
-        share *= OTHER_METRICS_SHARE
     longer = RUGGED_ROUNDS if rugged else min(max(problem.scene.transmit / LONG_ARRAY, 1), 2)
     rounds = FULL_ROUNDS * share * (1 if slow or beams_fixed else longer)
     return replace(
@@ -48,7 +44,7 @@ def gradient_cost(problem: Problem) -> float:
     scene, coverage = problem.scene, problem.front_end.coverage
     places, subcarriers = coverage.places(0.5), scene.band.subcarriers
     products = len(scene.users) * coverage.node_count * subcarriers * scene.transmit
-    if len(problem.front_end.variables) == len(BEAMS) and products >= len(scene.users) * MIN_COMPRESSED_ENTRIES:
+    if len(problem.front_end.variables) == len(BEAMS):  # without a factor, the channels are compressed
         products //= 3
     rows: dict[Side, int] = {"comm": len(places.users), "sensing": len(places.targets)}
     metrics = sum(measure.cost(problem.gim, subcarriers, rows) for measure in problem.goal.measures)

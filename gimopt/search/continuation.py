@@ -16,7 +16,6 @@ from gimopt.problem.design import Design
 from gimopt.problem.problem import Problem
 from gimopt.search.clock import Clock
 from gimopt.search.lineup import Lineup
-from gimopt.search.perturbations import Perturb
 from gimopt.search.solver import Solver
 from gimopt.search.staging import Staging
 
@@ -28,7 +27,7 @@ MAX_RESTORED_VIOLATION = 0.05
 class Candidate:
     """A run, with the `multipliers` of its limits, and why its last task ended.
 
-    Candidates compete by `estimate`: the working design's objective, less what its missed limits will cost.
+    Candidates compete by `estimate`: the working design's smoothed objective, less what its missed limits will cost.
     """
 
     run: Run[Design]
@@ -41,9 +40,8 @@ class Candidate:
 class Task:
     """Take a candidate through `stages`, after a perturbation if there is one.
 
-    Quantised variables are continuous unless they are `stepped`. A `screening` task stops early, and its estimate looks
-    ahead. A `final` task ends on the safe side of its limits if it can. A task stops `reserve` seconds before the time
-    limit.
+    Quantised variables are continuous unless they are `stepped`. A `final` task ends on the safe side of its limits
+    if it can. A task stops `reserve` seconds before the time limit.
     """
 
     candidate: Candidate
@@ -51,8 +49,7 @@ class Task:
     rng: np.random.Generator
     clock: Clock
     stepped: frozenset[str] = frozenset()
-    perturb: Perturb | None = None
-    screening: bool = False
+    perturb: Callable[[Problem, Design], Design] | None = None
     final: bool = False
     reserve: float = 0.0
 
@@ -88,12 +85,14 @@ class Continuation:
         coordinator = Coordinator(judge(problem), self.solver.acceptance, self.solver.stopping, halt, observe)
         candidate, staging, turns = task.candidate, self._staging, self.lineup.turns(problem)
         if (perturb := task.perturb) and not halt():
-            move = Move("perturb", lambda design: perturb(problem, design, self.lineup.searched, task.rng))
+            move = Move("perturb", partial(perturb, problem))
             candidate = Candidate(coordinator.update(candidate.run, move, Explore()), multipliers=candidate.multipliers)
+        last: tuple[Problem, float] | None = None
         restoring = [(task.stages[-1], margin) for margin in RESTORING_MARGINS] if task.final and task.stages else []
         for step, margin in [*((step, 1.0) for step in task.stages), *restoring] if turns else ():
             if halted := halt():
-                return replace(candidate, reason=halted)
+                candidate = replace(candidate, reason=halted)
+                break
             if (
                 margin > 1
                 and not 0 < max(staging.violations(candidate.run.working), default=0) < MAX_RESTORED_VIOLATION
@@ -102,10 +101,14 @@ class Continuation:
             view, mu = staging.stage(problem, candidate.run.working, step, candidate.multipliers, margin)
             moves = [as_move(t.block, view, Context(task.rng, mu, task.clock.seconds_left, t.held)) for t in turns]
             run, reason = coordinator.alternate(candidate.run, moves)
-            multipliers = staging.multipliers(view, mu, run.working, margin)
-            total = staging.outlook(view, run.working) if task.screening else run.working_score.objective
-            estimate = staging.estimate(view, run.working, total, multipliers)
-            candidate = Candidate(run, estimate, multipliers, reason)
+            candidate, last = (
+                Candidate(run, -np.inf, staging.multipliers(view, mu, run.working, margin), reason),
+                (view, mu),
+            )
+        if last:
+            candidate = replace(
+                candidate, estimate=staging.estimate(*last, candidate.run.working, candidate.multipliers)
+            )
         return candidate
 
 

@@ -3,27 +3,32 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gimopt.ao.coordinator import Coordinator
 from gimopt.blocks.beamforming.geometric import Geometric
-from gimopt.problem.design import BEAMS, DELAYS, Design
+from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.search.continuation import Candidate, Continuation, Task, judge
 from gimopt.search.incumbent import Incumbent, Lineage
 from gimopt.search.perturbations import perturbations_for
-from gimopt.search.starts import narrowband_design, start_design
+from gimopt.search.starts import grouped_by_echo, narrowband_design, start_design
 from gimopt.search.workers import Workers
 
-LEADING = 2  # starts that go the whole way first, so that a good design exists early
-SCREENS = (0.2, 0.5)  # the shares of the stages after which only the best starts go on
-LATE = 0.2  # the share of the starts that skip the softest stages
+LEADING = 2  # starts that descend first and unscreened, so that a good design exists early
+# Places in the smoothing's schedule, as shares of it:
+SCREEN, JUDGED = 0.45, 0.8  # where starts are screened, and where all designs are compared; only the best go further
+START_ENTRIES, CHILD_ENTRIES = (0.0, 0.36), (0.19, 0.54)  # between which a descent begins, at random
+FIXED_BEAM_ENTRIES = (0.6, 1.15)
+GROUPED_EVERY = 2  # one start in so many is grouped by its echo
 ELITES = 4
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
 Entry = tuple[Lineage, Task]
+Option = TypeVar("Option")
 
 
 class Multistart:
@@ -38,7 +43,12 @@ class Multistart:
     ) -> None:
         self.continuation, self.workers, self.incumbent, self.rng = continuation, workers, incumbent, rng
         self.problem, self.solver, self.clock = continuation.problem, continuation.solver, incumbent.clock
-        self.stages, self.searched = self.solver.smoothing.schedule, continuation.lineup.searched
+        self.searched, smoothing = continuation.lineup.searched, self.solver.smoothing
+        schedule, polishing, judged = smoothing.schedule, smoothing.polishing, math.ceil(self._share(JUDGED))
+        if BEAMS[0] in self.searched:
+            self.stages, self._polishing = schedule[:judged], schedule[judged:] + polishing
+        else:  # stages are cheap and rivals differ by little, so they are compared fully sharpened
+            self.stages, self._polishing = schedule + polishing[1::4], polishing
         quantised = self.problem.front_end.quantised
         # What no block searches is rounded from the first, so that the rest is fitted to its true values.
         self._stepped = frozenset(variable.name for variable in quantised) - self.searched
@@ -66,7 +76,7 @@ class Multistart:
 
     def _resume(self, given: Sequence[Design]) -> list[Lineage]:
         """Go on from each design twice: gently, and from a softer stage that lets it move further."""
-        depths = sorted({len(self.stages) // 3, len(self.stages) * 3 // 4})
+        depths = sorted({int(self._share(share)) for share in (0.4, 0.75)})
         lineages = [self._enter(design, "given") for design in given]
         return self._run("resuming", [self._task(each, self.stages[depth:]) for each in lineages for depth in depths])
 
@@ -75,47 +85,49 @@ class Multistart:
         first = [] if self._champions else self._draw(min(LEADING, count))
         leaders = self._run("first starts", [self._task(each, self.stages) for each in first])
         if leaders and count > LEADING and math.isfinite(self.clock.limit):
-            share = 0.4 if self._roundings else 0.1 * bool(self.solver.smoothing.polish)
+            share = 0.4 if self._roundings else 0.1 * bool(self._polishing)
             self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
-        starts, keep = self._draw(count - len(leaders)), self.solver.starts.keep
-        early, middle = (math.ceil(share * len(self.stages)) for share in SCREENS)
-        # Soft stages smooth the landscape, but on some problems they also lead every start into one poor basin.
-        late, soft = starts[: int(LATE * len(starts))], starts[int(LATE * len(starts)) :]
-        soft = self._screen([(each, self.stages[:early]) for each in soft], keep * len(soft))
-        field: list[tuple[Lineage, Sequence[float]]] = [(each, self.stages[early:middle]) for each in soft]
-        field += [(each, self.stages[middle - early : middle]) for each in late]
-        survivors = self._screen(field, keep**2 * len(starts))
-        return leaders + self._run("multistart", [self._task(each, self.stages[middle:]) for each in survivors])
-
-    def _screen(self, field: list[tuple[Lineage, Sequence[float]]], places: float) -> list[Lineage]:
-        """Run each through its stages, and keep those with the best outlook."""
-        found = self._run("multistart", [self._task(each, stages, screening=True) for each, stages in field])
-        return _best(found, max(ELITES // 2, math.ceil(places)))
+        starts, screen = self._draw(count - len(leaders)), math.ceil(self._share(SCREEN))
+        field = self._run(
+            "multistart", [self._task(each, self.stages[self._entry(START_ENTRIES) : screen]) for each in starts]
+        )
+        survivors = _best(field, max(ELITES // 2, math.ceil(self.solver.starts.keep * len(field))))
+        return leaders + self._run("multistart", [self._task(each, self.stages[screen:]) for each in survivors])
 
     def _iterate(self, lineages: list[Lineage]) -> list[Lineage]:
         """A child replaces its own parent only, so the elites stay in different basins while they dwindle to one."""
         rounds, width = self.solver.perturbation.rounds or 0, self.solver.perturbation.width
-        perturbations, elites = perturbations_for(self.problem, self.searched), _best(lineages, ELITES)
-        # Under fixed beams stages are cheap and rivals differ by little, so children are judged fully sharpened.
-        stages = self.stages if BEAMS[0] in self.searched else self.stages + self.solver.smoothing.polishing[1::4]
-        for number in range(rounds if perturbations else 0):
+        elites = _best(lineages, ELITES)
+        for number in range(rounds if perturbations_for(self.searched) else 0):
             if self.out_of_time:
                 break
             if number == rounds // 2:
                 elites = _best([*elites, *self._champions], ELITES)
             parents = [child % min(len(elites), math.ceil(ELITES * (1 - number / rounds))) for child in range(width)]
-            entries = []
-            for parent in parents:
-                perturb, skipped = perturbations[int(self.rng.integers(len(perturbations)))]
-                first = min(int(skipped * len(self.stages)), len(stages) - 1)
-                entries.append(self._task(elites[parent], stages[first:], perturb=perturb))
-            for parent, child in zip(parents, self._run("iterated local search", entries), strict=True):
+            children = self._run("iterated local search", [self._child(elites[parent], elites) for parent in parents])
+            for parent, child in zip(parents, children, strict=True):
                 elites[parent] = _best([elites[parent], child], 1)[0]
             elites = _best(elites, ELITES)
         return elites
 
+    def _child(self, parent: Lineage, elites: list[Lineage]) -> Entry:
+        rival = self._any([each for each in elites if each is not parent] or elites).candidate.run.working
+        perturb = partial(self._any(perturbations_for(self.searched)), rival=rival, rng=self.rng.spawn(1)[0])
+        first = self._entry(CHILD_ENTRIES if BEAMS[0] in self.searched else FIXED_BEAM_ENTRIES)
+        return self._task(parent, self.stages[first:], perturb=perturb)
+
+    def _entry(self, shares: tuple[float, float]) -> int:
+        """A random first stage. Soft ones smooth the landscape, but may also lead every descent into one basin."""
+        return min(int(self._share(self.rng.uniform(*shares))), len(self.stages) - 1)
+
+    def _share(self, share: float) -> float:
+        return share * (self.solver.smoothing.stages or 1)
+
+    def _any(self, options: Sequence[Option]) -> Option:
+        return options[int(self.rng.integers(len(options)))]
+
     def _polish(self, finalists: list[Lineage], stepped: frozenset[str]) -> list[Lineage]:
-        stages = self.solver.smoothing.polishing
+        stages = self._polishing
         entries = [self._task(each, stages, stepped=stepped, final=True, reserve=0.0) for each in finalists]
         return self._run("polishing", entries) if stages else finalists
 
@@ -133,7 +145,7 @@ class Multistart:
 
     @property
     def _rounding_trials(self) -> int:
-        return max(2, (self.solver.starts.count or 1) // 3)
+        return max(2, (self.solver.starts.count or 1) // 2)
 
     def _draw(self, count: int) -> list[Lineage]:
         kinds = self.solver.starts.kinds if BEAMS[0] in self.searched else ("matched",)
@@ -146,8 +158,11 @@ class Multistart:
             # Matched beams are the same every time, so they get one turn unless there is no other kind.
             turns = kinds if self._drawn < len(kinds) else tuple(k for k in kinds if k != "matched") or kinds
             kind = turns[self._drawn % len(turns)]
-            lineages.append(self._enter(start_design(problem, kind, self.rng, self.searched, base), kind))
+            design = start_design(problem, kind, self.rng, self.searched, base)
             self._drawn += 1
+            if self._drawn % GROUPED_EVERY == 0 and problem.scene.targets and GIM[0] in self.searched:
+                design = grouped_by_echo(problem, design, self.rng)
+            lineages.append(self._enter(design, kind))
         return lineages
 
     def _enter(self, design: Design, kind: str) -> Lineage:
@@ -163,7 +178,7 @@ class Multistart:
         defaults: dict[str, Any] = {
             "reserve": self._reserve,
             "stepped": self._stepped,
-            "final": not self.solver.smoothing.polish and stages[-1:] == self.stages[-1:],
+            "final": not self._polishing and stages[-1:] == self.stages[-1:],
         }
         return lineage, Task(candidate, stages, self.rng.spawn(1)[0], self.clock, **defaults | options)
 
@@ -189,10 +204,11 @@ class Multistart:
     def _plan(self) -> float:
         """About how many stages one cycle runs, for the progress bar."""
         starts, perturbation = self.solver.starts, self.solver.perturbation
-        runs = LEADING + max((starts.count or 1) - LEADING, 0) * np.diff([0, *SCREENS, 1]) @ starts.keep ** np.arange(3)
-        runs += 0.8 * (perturbation.rounds or 0) * perturbation.width
+        screened = SCREEN - np.mean(START_ENTRIES) + starts.keep * (JUDGED - SCREEN)
+        descents = LEADING * JUDGED + max((starts.count or 1) - LEADING, 0) * screened
+        descents += (perturbation.rounds or 0) * perturbation.width * (JUDGED - np.mean(CHILD_ENTRIES))
         rounding = len(ROUNDED_STAGES) * self._rounding_trials * len(self._roundings)
-        return runs * len(self.stages) + 2 * len(self.solver.smoothing.polishing) + rounding
+        return 1.15 * self._share(float(descents)) + 2 * len(self._polishing) + rounding  # stages are begun whole
 
 
 def _best(lineages: Sequence[Lineage], count: int) -> list[Lineage]:

@@ -1,39 +1,51 @@
 """The perturbations of the iterated local search: each leaves a local optimum, and keeps most of the design."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.problem import Problem
-from gimopt.search.starts import Aimer
 
 MOST_NOISE = 1.4  # radians
+MOST_GROUP_SHIFT = 0.06  # of the band
 MAX_TRIED_DELAYS = 512
-SMALL_GROUP = 4  # up to this size, swaps gather an echo by themselves
 
-Perturb = Callable[[Problem, Design, Collection[str], np.random.Generator], Design]
-"""From a design, and the names of the variables that may move, to another design."""
+Perturb = Callable[[Problem, Design, Design, np.random.Generator], Design]
+"""From a design, and a rival that it may borrow from, to another design."""
 
 
-def shake_phases(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
+def shake_phases(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
     """Add noise of a random strength to every phase."""
     phasors = design.phasors
     return design.with_phasors(phasors * np.exp(1j * rng.uniform(0, MOST_NOISE) * rng.standard_normal(len(phasors))))
 
 
-def reblend(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
-    """Blend one stream anew with a target, on a subcarrier near that target's strongest echo."""
-    aimer, targets = Aimer(problem, design, movable, rng), {}
-    for target in rng.permutation(design.R.shape[1])[:1].tolist():
-        echo = problem.responses(design).profiles.sensing[target]
-        targets[target] = int(np.clip(round(echo.argmax() + rng.normal(0, 0.1) * len(echo)), 0, len(echo) - 1))
-        aimer.aim_combiner(target, targets[target])
-    aimer.blend(int(rng.integers(design.W.shape[1])), targets)
-    return aimer.design()
+def borrow_stream(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+    """Take one stream's beam, with its delays, from the rival. Streams are good or poor almost independently."""
+    taken = np.arange(design.W.shape[1]) == rng.integers(design.W.shape[1])
+    names = [name for name in (BEAMS[0], DELAYS[0]) if name in design.arrays]
+    return design.with_arrays(**{name: np.where(taken, rival[name], design[name]) for name in names})
 
 
-def reassign_units(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
+def shift_stream(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+    """Move one stream's phases along the array, cyclically. It keeps its directions, and other antennas serve them."""
+    beams, (antennas, streams) = design.W.copy(), design.W.shape
+    shift = int(rng.normal(0, 0.15) * antennas) if rng.random() < 0.5 else int(rng.integers(antennas))
+    stream = rng.integers(streams)
+    beams[:, stream] = np.roll(beams[:, stream], shift)
+    return design.with_arrays(W=beams)
+
+
+def shift_groups(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+    """Move every group a little along the band. The groups pin an echo's focus, so the beams then follow."""
+    subcarriers = design.groups.size
+    shift = rng.choice([-1, 1]) * math.ceil(rng.uniform(0, MOST_GROUP_SHIFT) * subcarriers)
+    return design.with_gim((design.groups + shift) % subcarriers, design.patterns)
+
+
+def reassign_units(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
     """Give one or two of a stream's subarrays to its user or a target, in step with what the others send there.
 
     A descent cannot do this, since the subarray serves neither while its delay moves from one's to the other's.
@@ -58,7 +70,7 @@ def reassign_units(problem: Problem, design: Design, movable: Collection[str], r
     return design.with_arrays(**{"W": beams, units.name: delays})
 
 
-def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
+def redeal_groups(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
     """Deal the subcarriers of two to four groups out again."""
     groups = design.groups.copy()
     chosen = rng.permutation(len(groups))[: rng.integers(2, 5)]
@@ -66,21 +78,10 @@ def redeal_groups(problem: Problem, design: Design, movable: Collection[str], rn
     return design.with_gim(groups, design.patterns)
 
 
-def gather_echo(problem: Problem, design: Design, movable: Collection[str], rng: np.random.Generator) -> Design:
-    """Group the subcarriers in the order of one target's echo.
-
-    A group whose subcarriers all carry echo wastes none on its worst pattern, but the swaps that lead there lose.
-    """
-    echoes = problem.responses(design).profiles.sensing
-    order = np.argsort(-echoes[rng.integers(len(echoes))], kind="stable")
-    return design.with_gim(order.reshape(design.groups.shape), design.patterns)
-
-
-def perturbations_for(problem: Problem, searched: Collection[str]) -> Sequence[tuple[Perturb, float]]:
-    """Those that change only `searched` variables, each with the share of the stages that its recovery skips."""
-    if BEAMS[0] in searched:
-        delays = [(reassign_units, 0.25)] * 8 * (DELAYS[0] in searched)
-        large_groups = problem.gim.group_size > SMALL_GROUP and bool(problem.scene.targets)
-        groups = [(gather_echo, 0.6)] * (GIM[0] in searched and large_groups)
-        return [(shake_phases, 0.2), (shake_phases, 0.4), (shake_phases, 0.55), (reblend, 0.25), *groups, *delays]
-    return [(redeal_groups, skipped) for skipped in (0.6, 0.9, 1.0, 1.1)] * (GIM[0] in searched)
+def perturbations_for(searched: Collection[str]) -> Sequence[Perturb]:
+    """Those that change only `searched` variables, each as often as it should be drawn."""
+    if BEAMS[0] not in searched:
+        return [redeal_groups] * (GIM[0] in searched)
+    # A subarray's delay suits its own place in the array, so with delay units a stream cannot be shifted.
+    aperture = [reassign_units] * 5 if DELAYS[0] in searched else [shift_stream]
+    return [shake_phases, shake_phases, borrow_stream, *aperture, *[shift_groups] * (GIM[0] in searched)]

@@ -28,8 +28,8 @@ class Starts:
     """
 
     count: int | None = None
-    kinds: tuple[StartKind, ...] = ("chirp", "blend", "blend", "blend")
-    keep: float = 0.3
+    kinds: tuple[StartKind, ...] = ("chirp", "blend", "blend")
+    keep: float = 0.2
 
     def __post_init__(self) -> None:
         _require_budget(self.count, "count", least=1)
@@ -46,7 +46,7 @@ class Smoothing:
     cost. If `relative`, `mu` is divided by the size of the distances, so that one schedule suits every problem.
     """
 
-    first: float = 1.3
+    first: float = 0.7
     last: float = 200.0
     stages: int | None = None
     polish: int | None = None

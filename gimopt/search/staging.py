@@ -16,7 +16,6 @@ STEPS = ((40.0, 0.5), (400.0, 0.25), (math.inf, 0.1))
 MAX_SEARCH_RESPONSES = 2**15  # places x subcarriers, beyond which the grid stays coarser
 MARGIN = 0.1  # a limit is aimed at this much over the sharpness on its safe side
 GRID_MARGIN = 5e-4  # and this much more under regions, for what lies between the places
-OUTLOOK = 12.0  # the sharpness at which unfinished designs are compared
 SHORTFALL_PRICE = 3.0
 
 
@@ -56,17 +55,16 @@ class Staging:
             for y, c in zip(view.stage.multipliers or [0.0] * len(violations), violations, strict=True)
         )
 
-    def outlook(self, view: Problem, design: Design) -> float:
-        """The objective, smoothed alike for every design. Early on, it foretells the end better than the exact one."""
-        profiles, layout = view.search_profiles(design), view.layout(design)
-        return sum(
-            coefficient
-            * (measure.smooth(profiles, layout, OUTLOOK / size) if size > TINY else measure.value(profiles, layout))
-            for (coefficient, measure), size in zip(self._goal.summands, self._least_levels, strict=True)
-        )
+    def estimate(self, view: Problem, mu: float, design: Design, multipliers: tuple[float, ...]) -> float:
+        """What a design is worth after a stage: its objective, less the price of keeping its limits exactly.
 
-    def estimate(self, view: Problem, design: Design, total: float, multipliers: tuple[float, ...]) -> float:
-        """What the objective `total` will be once the limits are kept exactly: the multipliers are their prices."""
+        The objective is smoothed alike for every design, since that foretells the end better than its exact value.
+        """
+        profiles, layout, sharpness = view.search_profiles(design), view.layout(design), mu * view.stage.reference
+        total = sum(
+            weight * (part.smooth(profiles, layout, sharpness / size) if size > TINY else part.value(profiles, layout))
+            for (weight, part), size in zip(self._goal.summands, self._least_levels, strict=True)
+        )
         pairs = zip(multipliers, self.violations(design), strict=True)
         cost = sum(y * max(c, 0) + SHORTFALL_PRICE * max(c, 0) ** 2 for y, c in pairs)
         if is_logarithmic(self._goal):

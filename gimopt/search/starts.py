@@ -11,7 +11,7 @@ from gimopt.problem.problem import Problem
 
 SURE = 30.0  # log odds that leave the other beam no part
 # The log odds of a blend's targets against its user: their mean, their spread, and the spread of their slope.
-ODDS, DELAYED_ODDS = (1.0, 1.0, 2.5), (-1.0, 1.5, 3.0)
+ODDS, DELAYED_ODDS = (0.0, 2.0, 4.0), (-1.0, 1.5, 3.0)
 
 
 def narrowband_design(problem: Problem) -> Design:
@@ -44,12 +44,22 @@ def start_design(
     for stream in range(users):
         mine = {int(turn % targets): int(foci[turn % targets]) for turn in turns[stream::users]}
         if kind == "blend":
-            aimer.blend(stream, mine, line)
+            aimer.blend(stream, mine, aimer.random_line() if line is None else line)
         else:
             focus = subcarriers // 2 if kind == "matched" else None
             aimer.aim_stream(stream, focus, mine, np.full(scene.transmit, SURE if kind == "sensing" else -SURE))
     design = aimer.design()
     return design.with_phasors(np.exp(2j * np.pi * rng.random(design.phasors.size))) if kind == "random" else design
+
+
+def grouped_by_echo(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """The design with its subcarriers grouped in the order of one target's echo.
+
+    A group whose subcarriers all carry echo wastes none on its worst pattern, but the swaps that lead there lose.
+    """
+    echoes = problem.responses(design).profiles.sensing
+    order = np.argsort(-echoes[rng.integers(len(echoes))], kind="stable")
+    return design.with_gim(order.reshape(design.groups.shape), design.patterns)
 
 
 class Aimer:
@@ -89,11 +99,11 @@ class Aimer:
         mean, spread, slope = DELAYED_ODDS if "W" in self._units else ODDS
         return self._rng.normal(mean, spread) + self._rng.normal(0, slope) * np.linspace(-1, 1, self._scene.transmit)
 
-    def blend(self, stream: int, targets: Mapping[int, int], line: Array | None = None) -> None:
+    def blend(self, stream: int, targets: Mapping[int, int], line: Array) -> None:
         """`aim_stream` at random, with odds that follow a `line` from either end of the array."""
-        rng, odds = self._rng, self.random_line() if line is None else line
+        rng = self._rng
         focus = int(rng.integers(self._scene.band.subcarriers)) if rng.random() < 0.5 else None
-        self.aim_stream(stream, focus, targets, odds[:: rng.choice([-1, 1])])
+        self.aim_stream(stream, focus, targets, line[:: rng.choice([-1, 1])])
 
     def _follow(self, beams: str, beam: int, links: Array) -> None:
         """Let each movable delay unit follow the link, of `links` (N,), that its middle antenna serves."""

@@ -26,10 +26,12 @@ def design_warnings(problem: Problem, design: Design) -> list[str]:
                 f"{name} is left dead, {loss:.0f} dB below its ideal beam; to keep it alive, set a floor with "
                 f"objective.at_least.{ratio}{weighted}"
             )
-    for key, given in (("maximize", problem.maximize), ("minimize", problem.minimize)):
-        term = problem.goal.summands[0].measure.term
-        if given and isinstance(term, Metric) and term.lower_is_better == (key == "maximize"):
-            warnings.append(f"objective.{key} makes {term.name} as bad as it can be; did you mean the opposite key?")
+    term, key = problem.goal.summands[0].measure.term, "minimize" if problem.minimize else "maximize"
+    if getattr(problem, key) and isinstance(term, Metric) and term.lower_is_better == (key == "maximize"):
+        warnings.append(
+            f"objective.{key} makes {term.name} as bad as it can be; did you mean the opposite key? "
+            "A metric's `lower_is_better` says which way is good"
+        )
     if unused := sorted(set(design.extras) - {*problem.front_end.names, *DELAYS}):
         warnings.append(
             f"the design's {', '.join(unused)} played no part; a plug-in's variable counts only if the problem "

@@ -16,9 +16,7 @@ from gimopt.problem.problem import Problem
 
 OptimizerName = Literal["lbfgs", "conjugate_gradient", "steepest_descent", "trust_regions"]
 OPTIMIZERS = get_args(OptimizerName)
-Objective = Callable[
-    [Array, float], tuple[float, Array]
-]  # as `Coordinates.gradient`
+Objective = Callable[[Array, float], tuple[float, Array]]  # as `Coordinates.gradient`
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Manifold(Block):
 
     optimizer: OptimizerName = "lbfgs"
     gradient: Literal["manual", "autograd"] = "manual"
-    iterations: int = 80
+    iterations: int = 120
     tolerance: float = 0.002
 
     def __post_init__(self) -> None:
