@@ -1,4 +1,7 @@
-"""What each ingredient of the default solver is worth, at equal processor time."""
+"""What each ingredient of the default solver is worth, at equal processor time.
+
+Each run leaves out a random few of them, so every run tells of every ingredient, and a regression sets them apart.
+"""
 
 import time
 from contextlib import ExitStack
@@ -9,106 +12,107 @@ from unittest import mock
 import numpy as np
 
 import gimopt
-from benchmarks.common import Settings, Tables, example, note
+from benchmarks.common import Settings, Tables, note
 from benchmarks.scenes import random_scene
 from gimopt.files.storage.tables import Rows
 from gimopt.search import multistart, perturbations
 from gimopt.search.staging import Staging
 from gimopt.search.workers import Workers
 
-NAMED, SCENES, SEEDS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 112), 1
-BUDGET = 0.3
+NAMED, SCENES, RUNS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 116), 480
+BUDGETS = 0.2, 0.55  # two, to learn what time itself is worth
+MOST_LOSS = 5.0  # percent: one missed basin can cost 40, and would drown all else
+RESAMPLES = 2000
 
 
 class Variant(NamedTuple):
-    """The default solver under these keys, and with these names of the code replaced."""
+    """How to leave an ingredient out: solver keys, a name of the code to replace, or a perturbation to drop."""
 
-    keys: dict[str, Any]
-    patches: tuple[tuple[Any, str, Any], ...] = ()
-
-
-def _without(removed: Any) -> tuple[Any, str, Any]:
-    every = perturbations.perturbations_for
-    return (
-        multistart,
-        "perturbations_for",
-        lambda *arguments: [pair for pair in every(*arguments) if pair[0] is not removed],
-    )
+    keys: dict[str, Any] = {}  # noqa: RUF012 (never changed)
+    patch: tuple[Any, str, Any] | None = None
+    dropped: Any = None
+    chance: float = 0.25  # lower where the loss is large
 
 
-def _exact(staging: Staging, view: gimopt.Problem, design: gimopt.Design) -> float:
+def _exact(staging: Staging, view: gimopt.Problem, mu: float, design: gimopt.Design, multipliers: Any) -> float:
     return view.goal.assess(view.search_profiles(design), view.layout(design))[0]
 
 
 WITHOUT = {
-    "nothing (other seeds, to show the noise)": Variant({}),
-    "continuation (mu at its last value throughout)": Variant({"smoothing": {"first": 200}}),
+    "continuation (mu at its last value throughout)": Variant({"smoothing.first": 200}, chance=0.06),
+    "L-BFGS (conjugate gradient instead)": Variant({"beamforming.optimizer": "conjugate_gradient"}, chance=0.06),
     "downhill steps (monotone acceptance)": Variant({"acceptance": "monotone"}),
-    "L-BFGS (conjugate gradient instead)": Variant({"beamforming": {"optimizer": "conjugate_gradient"}}),
-    "blended starts (chirp, sensing and random instead)": Variant(
-        {"starts": {"kinds": ["chirp", "sensing", "chirp", "random"]}}
-    ),
-    "chirp starts": Variant({"starts": {"kinds": ["blend"]}}),
-    "screening (every start runs to the end)": Variant({"starts": {"keep": 1}}),
-    "screening by the smoothed objective (the exact one instead)": Variant({}, ((Staging, "outlook", _exact),)),
-    "starts that skip the softest stages": Variant({}, ((multistart, "LATE", 0),)),
-    "iterated local search (more starts instead)": Variant({"perturbation": {"rounds": 0}}),
-    "perturbing by a new blend": Variant({}, (_without(perturbations.reblend),)),
-    "four elites (one instead)": Variant({}, ((multistart, "ELITES", 1),)),
-    "the polish": Variant({"smoothing": {"polish": 0}}),
+    "blended starts": Variant({"starts.kinds": ["chirp"]}),
+    "chirp starts": Variant({"starts.kinds": ["blend"]}),
+    "grouping starts by their echo": Variant(patch=(multistart, "GROUPED_EVERY", 10**9)),
+    "a random first stage for starts": Variant(patch=(multistart, "START_ENTRIES", (0, 0))),
+    "screening": Variant({"starts.keep": 1}),
+    "comparing smoothed values (exact ones instead)": Variant(patch=(Staging, "estimate", _exact)),
+    "comparing before the last stages": Variant(patch=(multistart, "JUDGED", 1.0)),
+    "iterated local search": Variant({"perturbation.rounds": 0}, chance=0.12),
+    "shaking the phases": Variant(dropped=perturbations.shake_phases),
+    "borrowing a stream": Variant(dropped=perturbations.borrow_stream),
+    "shifting a stream": Variant(dropped=perturbations.shift_stream),
+    "shifting the groups": Variant(dropped=perturbations.shift_groups),
+    "four elites (one instead)": Variant(patch=(multistart, "ELITES", 1)),
+    "the polish": Variant({"smoothing.polish": 0}),
 }
 
 
 def worth(settings: Settings) -> Tables:
-    """Every run has seeds of its own. A change is from the mean of two runs of the full solver on that problem."""
-    problems = [*map(example, NAMED), *map(random_scene, SCENES)]
-    # Each variant's budget is scaled by the time that it takes on two problems.
-    pilots = np.sum([_runs([BUDGET / 2] * len(WITHOUT), (problems[n], 99))[:, 1] for n in (0, 5)], axis=0)
-    budgets = (BUDGET * pilots[:3].mean() / pilots[2:]).tolist()
-    budgets[0] = BUDGET
-    tasks = [(problem, seed) for seed in range(SEEDS) for problem in problems]
-    with Workers(partial(_runs, budgets), settings.jobs) as workers:
-        found = np.array(
-            workers.map(
-                tasks,
-                on_answer=lambda n, runs: note(n, np.round(100 * runs[:, 0] / runs[:2, 0].mean() - 100, 2).tolist()),
-            )
-        )
-    return {"ingredients": _rows(100 * (found[:, 2:, 0] / found[:, :2, 0].mean(axis=1, keepdims=True) - 1))}
+    """The runs take the problems in turn, each with a seed of its own."""
+    problems, rng = [*settings.problems(*NAMED).values(), *map(random_scene, SCENES)], np.random.default_rng(0)
+    left_out = rng.random((RUNS, len(WITHOUT))) < [variant.chance for variant in WITHOUT.values()]
+    kinds = np.flatnonzero(["starts.kinds" in variant.keys for variant in WITHOUT.values()])
+    left_out[:, kinds] &= ~left_out[:, kinds].all(axis=1, keepdims=True)
+    which, longer = np.arange(RUNS) % len(problems), rng.integers(2, size=RUNS)
+    tasks = list(zip(range(RUNS), which, np.take(BUDGETS, longer), left_out, strict=True))
+    with Workers(partial(_run, problems), settings.jobs) as workers:
+        objectives, seconds = np.array(workers.map(tasks, on_answer=lambda n, found: note(n, *found))).T
+    best = np.array([objectives[which == n].max() for n in range(len(problems))])[which]
+    changes = np.maximum(100 * (objectives / best - 1), -MOST_LOSS)
+    factors = np.column_stack([left_out, longer, np.eye(len(problems))[which]])
+    return {"ingredients": _rows(factors, np.column_stack([changes, np.log(seconds)]), rng)}
 
 
-def _rows(changes: np.ndarray) -> Rows:
-    """From percentages (runs, variants). A missed basin can cost tens of percent, so the centre is a robust one.
+def _rows(factors: np.ndarray, outcomes: np.ndarray, rng: np.random.Generator) -> Rows:
+    """From each run's factors, and its change in percent and its log time. Intervals come from the bootstrap."""
 
-    It is Hodges and Lehmann's: the median of all pairwise means, whose interval comes from the signed-rank test.
-    """
-    count, rows = len(changes), []
-    first, second = np.triu_indices(count)
-    rank = int(len(first) / 2 - 1.96 * np.sqrt(count * (count + 1) * (2 * count + 1) / 24))
-    for name, each in zip(WITHOUT, changes.T, strict=True):
-        pairs = np.sort(each[first] + each[second]) / 2
-        rows.append(
-            {
-                "without": name,
-                "typical change": f"{np.median(pairs):+.2f}%",
-                "95% interval": f"{pairs[rank]:+.2f} to {pairs[-1 - rank]:+.2f}",
-                "mean": f"{each.mean():+.2f}%",
-                "worst": f"{each.min():+.1f}%",
-            }
-        )
-    return rows
+    def effects(runs: Any) -> np.ndarray:
+        change, duration = np.linalg.lstsq(factors[runs], outcomes[runs])[0][: len(WITHOUT) + 1].T
+        return np.array([change - duration * change[-1] / duration[-1], np.exp(duration)])[:, :-1]
+
+    resampled = [effects(rng.integers(len(factors), size=len(factors)))[0] for _ in range(RESAMPLES)]
+    columns = zip(WITHOUT, *effects(slice(None)), *np.quantile(resampled, [0.025, 0.975], axis=0), strict=True)
+    return [
+        {
+            "without": name,
+            "change at equal time": f"{change:+.2f}%",
+            "95% interval": f"{low:+.2f} to {high:+.2f}",
+            "time at equal budget": f"{duration:.2f}x",
+        }
+        for name, change, duration, low, high in columns
+    ]
 
 
-def _runs(budgets: list[float], task: tuple[gimopt.Problem, int]) -> np.ndarray:
-    """(runs, 2): the objective and the processor's seconds of the full solver, twice, and then of each variant."""
-    (problem, seed), runs = task, []
-    gimopt.solve(problem, {"budget": 0.001, "smoothing": {"stages": 1, "polish": 0}}, jobs=1)
-    variants = [(Variant({}), budgets[0])] * 2 + list(zip(WITHOUT.values(), budgets, strict=True))
-    for number, (variant, budget) in enumerate(variants):
-        with ExitStack() as stack:
-            for patch in variant.patches:
-                stack.enter_context(mock.patch.object(*patch))
-            began = time.process_time()
-            result = gimopt.solve(problem, variant.keys | {"budget": budget}, 100 * seed + number, jobs=1)
-            runs.append((result.objective, time.process_time() - began))
-    return np.array(runs)
+def _run(problems: list[gimopt.Problem], task: tuple[int, int, float, np.ndarray]) -> tuple[float, float]:
+    """The objective, and the processor's seconds."""
+    seed, number, budget, left_out = task
+    variants = [variant for variant, out in zip(WITHOUT.values(), left_out, strict=True) if out]
+    keys: dict[str, Any] = {"budget": float(budget), "break_ties": False}
+    for key, value in (item for variant in variants for item in variant.keys.items()):
+        section, _, name = key.partition(".")
+        keys[section] = keys.get(section, {}) | {name: value} if name else value
+    dropped = [variant.dropped for variant in variants]
+
+    def kept(searched: Any) -> list[Any]:
+        return [each for each in perturbations.perturbations_for(searched) if each not in dropped]
+
+    gimopt.solve(
+        problems[number], {"budget": 0.001, "smoothing": {"stages": 1, "polish": 0}, "break_ties": False}, jobs=1
+    )
+    with ExitStack() as stack:
+        for patch in [(multistart, "perturbations_for", kept), *(v.patch for v in variants if v.patch)]:
+            stack.enter_context(mock.patch.object(*patch))
+        began = time.process_time()
+        return gimopt.solve(problems[number], keys, seed, jobs=1).objective, time.process_time() - began

@@ -10,7 +10,7 @@ from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 100, 20
+FULL_STARTS, FULL_ROUNDS = 100, 18
 RUGGED_ROUNDS = 4.5  # delay units and regions multiply the local optima, and perturbing pays for longer
 LONG_ARRAY = 128  # so do more antennas than this, for up to twice the rounds
 STAGES, FEW_STAGES = {"stages": 11, "polish": 5}, {"stages": 5, "polish": 1}

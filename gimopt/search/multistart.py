@@ -21,7 +21,7 @@ from gimopt.search.workers import Workers
 LEADING = 2  # starts that descend first and unscreened, so that a good design exists early
 # Places in the smoothing's schedule, as shares of it:
 SCREEN, JUDGED = 0.45, 0.8  # where starts are screened, and where all designs are compared; only the best go further
-START_ENTRIES, CHILD_ENTRIES = (0.0, 0.36), (0.19, 0.54)  # between which a descent begins, at random
+START_ENTRIES, CHILD_ENTRIES = (0.0, 0.36), (0.1, 0.5)  # between which a descent begins, at random
 FIXED_BEAM_ENTRIES = (0.6, 1.15)
 GROUPED_EVERY = 2  # one start in so many is grouped by its echo
 ELITES = 4
