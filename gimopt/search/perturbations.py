@@ -25,7 +25,7 @@ def shake_phases(problem: Problem, design: Design, rival: Design, rng: np.random
 def borrow_stream(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
     """Take one stream's beam, with its delays, from the rival. Streams are good or poor almost independently."""
     taken = np.arange(design.W.shape[1]) == rng.integers(design.W.shape[1])
-    names = [name for name in (BEAMS[0], DELAYS[0]) if name in design.arrays]
+    names = [name for name in (BEAMS[0], DELAYS[0]) if name in problem.front_end.names]
     return design.with_arrays(**{name: np.where(taken, rival[name], design[name]) for name in names})
 
 

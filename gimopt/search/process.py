@@ -53,12 +53,12 @@ class Process:
         from loky.backend import get_context
 
         context = get_context("loky")
-        self._event = context.Event()
+        self._request = context.Semaphore(0)  # setting an event would hang if its waiter had died
         self._executor = ProcessPoolExecutor(
             1,
             context=context,
             initializer=_prepare,
-            initargs=(self._event, os.getpid()),
+            initargs=(self._request, os.getpid()),
             # loky would take 300 MB of channels for a leak, and restart the process without its function.
             env=dict.fromkeys(THREAD_VARIABLES, "1") | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"},
         )
@@ -76,7 +76,7 @@ class Process:
 
     def cancel(self) -> None:
         """Make `cancelled()` true in the process."""
-        self._event.set()
+        self._request.release()
 
     def close(self) -> None:
         """End the process at once."""
@@ -96,12 +96,17 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def _prepare(event: Any, parent: int) -> None:
-    # Every step of an optimiser asks, and the event between processes takes a lock to answer.
-    threading.Thread(target=lambda: event.wait() and _cancel.set(), daemon=True).start()
+def _prepare(request: Any, parent: int) -> None:
+    threading.Thread(target=_await, args=(request,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # Windows keeps reporting a dead parent's number
         threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _await(request: Any) -> None:
+    """Every step of an optimiser asks whether to stop, so the answer is kept in this process."""
+    request.acquire()
+    _cancel.set()
 
 
 def _follow(parent: int) -> None:
