@@ -271,3 +271,11 @@ def test_stream_powers_serve_two_users_20_db_apart_and_work_in_every_command(cli
     assert row["objective"] == shared["objective"]
     assert "played no part" in cli("evaluate", path, "r", *small, "--set", "variables=[]")[2]
     assert "add `variables: [stream_power]`" in cli("solve", path, *small, "--set", "variables=[]")[2]
+
+
+def test_a_design_that_passed_as_continuous_is_checked_again_for_its_steps():
+    problem = practical_problem(bits=3)
+    design = start_design(problem.relaxed, "blend", np.random.default_rng(0))
+    for _ in range(2):
+        assert problem.relaxed.fault(design) is None
+        assert "multiple of" in problem.fault(design)

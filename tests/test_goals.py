@@ -48,7 +48,8 @@ def test_a_limit_halfway_to_the_best_is_kept_and_binds(specialists, name):
         .with_objective(maximize=lead)
         .with_limits(Limit(name, **{"at_most" if name in LOWER else "at_least": limit}))
     )
-    result = gimopt.solve(problem, QUICK, jobs=1)
+    # A late swap can free some slack, which only further stages use up.
+    result = gimopt.solve(problem, QUICK | {"smoothing": {"stages": 5, "polish": 5}}, jobs=1)
     assert result.shortfall == 0
     assert 0 <= (limit - result.metrics[name]) * (1 if name in LOWER else -1) <= 0.02 * abs(limit)
 

@@ -11,7 +11,7 @@ from support import ROOT, practical_problem, random_problem
 
 import gimopt
 from gimopt.blocks.beamforming import curvature  # noqa: F401  (its kernels must be listed too)
-from gimopt.model.kernel import KERNELS
+from gimopt.model.kernel import KERNELS, exponential
 
 TINY = {"starts": {"count": 1}, "smoothing": {"stages": 6, "polish": 0}, "perturbation": {"rounds": 0}}
 
@@ -42,6 +42,12 @@ def test_every_kernel_agrees_with_its_twin(monkeypatch):
     for problem in (practical_problem(), alone, *map(random_problem, range(1, 5))):
         assert not [warning for warning in gimopt.solve(problem, TINY, jobs=1).warnings if "discarded" in warning]
     assert (set(faults), min(compared.values()) > 5) == (set(), True)
+
+
+@pytest.mark.parametrize("direction", [1, 1j])
+def test_the_exponential_is_as_exact_as_it_says(direction):
+    exponents = direction * np.linspace(-32, 32, 2001)
+    assert exponential(exponents) == pytest.approx(np.exp(exponents), rel=2e-9, abs=0)
 
 
 @pytest.mark.parametrize(

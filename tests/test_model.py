@@ -112,6 +112,11 @@ def test_neighbours_are_the_pairs_of_positions_where_two_patterns_differ():
         assert set(zip(*np.nonzero(np.triu(neighbours(table))), strict=True)) == {d for d in differences if len(d) == 2}
 
 
+def test_the_neighbours_of_many_sets_at_once_are_those_of_each():
+    tables = all_sets(GimShape(5, 2, 4)).tables
+    assert np.array_equal(neighbours(tables), [neighbours(table) for table in tables])
+
+
 @pytest.mark.parametrize(
     ("shape", "distance"), [((4, 2, 2), 4), ((4, 2, 4), 2), ((6, 3, 4), 4), ((8, 4, 8), 4), ((70, 2, 4), 4)]
 )

@@ -66,7 +66,7 @@ KERNELS: list[Kernel] = []
 
 
 def exponential(z: Any) -> Any:
-    """`exp(z)` to 1e-9 for `abs(z) <= 32`, as `exp(z / 64) ** 64`. Unlike the library's, it lets a loop vectorise."""
+    """`exp(z)` to 2e-9 for `abs(z) <= 32`, as `exp(z / 64) ** 64`. Unlike the library's, it lets a loop vectorise."""
     x, total = z * (1 / 64), 1 + 0 * z
     for n in range(10, 0, -1):
         total = 1 + total * x * (1 / n)

@@ -1,7 +1,8 @@
 """The perturbations of the iterated local search: each leaves a local optimum, and keeps most of the design."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -12,8 +13,11 @@ MOST_NOISE = 1.4  # radians
 MOST_GROUP_SHIFT = 0.06  # of the band
 MAX_TRIED_DELAYS = 512
 
-Perturb = Callable[[Problem, Design, Design, np.random.Generator], Design]
-"""From a design, and a rival that it may borrow from, to another design."""
+
+class Perturb(Protocol):
+    """From a design, and a rival that it may borrow from, to another design."""
+
+    def __call__(self, problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design: ...
 
 
 def shake_phases(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:

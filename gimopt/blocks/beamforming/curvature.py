@@ -101,7 +101,7 @@ def turned(point: Array, direction: Array, scales: Array, length: float, moved: 
 def _along(euclidean: Array, point: Array, scales: Array, direction: Array, gradient: Array) -> float:
     """Fill in the `gradient` in the scaled angles, and return its product with `direction`."""
     gradient[:] = (euclidean * point.conj()).imag * scales
-    return gradient @ direction
+    return float(gradient @ direction)
 
 
 @kernel(_along, "c1 c1 f1 f1 f1!")

@@ -101,11 +101,8 @@ def _prune(pool: Array, events: list[tuple[int, int]], count: int) -> Iterator[A
     codes, rows = pool @ places, np.arange(len(pool))
     yield pool[:count]
     for a, b in events:
-        if a == b:
-            rows = rows[pool[rows, a] == 0]
-        else:
-            # Two patterns that differ at a and b alone agree once both are masked; the stronger stays.
-            rows = rows[_firsts(codes[rows] & ~(places[a] | places[b]))]
+        # Two patterns that differ at a and b alone agree once both are masked; the stronger stays.
+        rows = rows[pool[rows, a] == 0 if a == b else _firsts(codes[rows] & ~(places[a] | places[b]))]
         if len(rows) < count:
             return
         yield pool[rows[:count]]
