@@ -16,7 +16,7 @@ from gimopt.report.chart import PAGE, house_style, pen
 from gimopt.search.process import single_threaded
 
 PROBLEMS = ("default", "comm_only", "multiuser", "wide_groups", "large")
-SEEDS, RELEASE_SEEDS, HEADLINE_SEEDS, SCENES = 3, 2, 5, 8
+SEEDS, RELEASE_SEEDS, HEADLINE_SEEDS, SCENES = 3, 2, 5, 12
 RESTARTED = {"extends": "paper", "starts": {"count": 8}, "use_time": True}
 
 Trace = Sequence[Sequence[float]]

@@ -29,7 +29,7 @@ def changed(before, after):
 def test_perturbations_stay_feasible_and_within_the_searched_variables(seed):
     for problem in (random_problem(seed), practical_problem()):
         for searched in (names & set(problem.front_end.names) for names in SEARCHED):
-            design, rival, rng = two_designs(problem, seed, searched)
+            design, rival, _ = two_designs(problem, seed, searched)
             for perturb in set(perturbations.perturbations_for(searched)):
                 child = perturb(problem, design, rival, np.random.default_rng(seed))
                 assert problem.fault(child) is None
