@@ -14,14 +14,13 @@ import numpy as np
 import gimopt
 from benchmarks.common import Settings, Tables, note
 from benchmarks.scenes import random_scene
-from gimopt.files.storage.tables import Rows
 from gimopt.search import multistart, perturbations
-from gimopt.search.staging import Staging
 from gimopt.search.workers import Workers
 
 NAMED, SCENES, RUNS = ("default", "comm_only", "multiuser", "wide_groups"), range(100, 116), 480
 BUDGETS = 0.2, 0.55  # two, to learn what time itself is worth
 MOST_LOSS = 5.0  # percent: one missed basin can cost 40, and would drown all else
+LEAST_NOISE = 0.25  # percent: so that problems which every run solves do not get all the weight
 RESAMPLES = 2000
 
 
@@ -34,27 +33,16 @@ class Variant(NamedTuple):
     chance: float = 0.25  # lower where the loss is large
 
 
-def _exact(staging: Staging, view: gimopt.Problem, mu: float, design: gimopt.Design, multipliers: Any) -> float:
-    return view.goal.assess(view.search_profiles(design), view.layout(design))[0]
-
-
 WITHOUT = {
-    "continuation (mu at its last value throughout)": Variant({"smoothing.first": 200}, chance=0.06),
-    "L-BFGS (conjugate gradient instead)": Variant({"beamforming.optimizer": "conjugate_gradient"}, chance=0.06),
+    "continuation (mu at its last value throughout)": Variant({"smoothing.first": 200}),
+    "L-BFGS (conjugate gradient instead)": Variant({"beamforming.optimizer": "conjugate_gradient"}, chance=0.08),
     "downhill steps (monotone acceptance)": Variant({"acceptance": "monotone"}),
-    "blended starts": Variant({"starts.kinds": ["chirp"]}),
-    "chirp starts": Variant({"starts.kinds": ["blend"]}),
-    "grouping starts by their echo": Variant(patch=(multistart, "GROUPED_EVERY", 10**9)),
-    "a random first stage for starts": Variant(patch=(multistart, "START_ENTRIES", (0, 0))),
+    "blended starts (chirps instead)": Variant({"starts.kinds": ["chirp"]}),
+    "grouping starts by their echo": Variant(patch=(multistart, "PLAIN_KINDS", ("blend", "chirp"))),
     "screening": Variant({"starts.keep": 1}),
-    "comparing smoothed values (exact ones instead)": Variant(patch=(Staging, "estimate", _exact)),
-    "comparing before the last stages": Variant(patch=(multistart, "JUDGED", 1.0)),
-    "iterated local search": Variant({"perturbation.rounds": 0}, chance=0.12),
-    "shaking the phases": Variant(dropped=perturbations.shake_phases),
-    "borrowing a stream": Variant(dropped=perturbations.borrow_stream),
+    "iterated local search": Variant({"perturbation.rounds": 0}, chance=0.15),
     "shifting a stream": Variant(dropped=perturbations.shift_stream),
     "shifting the groups": Variant(dropped=perturbations.shift_groups),
-    "four elites (one instead)": Variant(patch=(multistart, "ELITES", 1)),
     "the polish": Variant({"smoothing.polish": 0}),
 }
 
@@ -63,8 +51,8 @@ def worth(settings: Settings) -> Tables:
     """The runs take the problems in turn, each with a seed of its own."""
     problems, rng = [*settings.problems(*NAMED).values(), *map(random_scene, SCENES)], np.random.default_rng(0)
     left_out = rng.random((RUNS, len(WITHOUT))) < [variant.chance for variant in WITHOUT.values()]
-    kinds = np.flatnonzero(["starts.kinds" in variant.keys for variant in WITHOUT.values()])
-    left_out[:, kinds] &= ~left_out[:, kinds].all(axis=1, keepdims=True)
+    moves = np.flatnonzero([variant.dropped is not None for variant in WITHOUT.values()])
+    left_out[:, moves] &= ~left_out[:, moves].all(axis=1, keepdims=True)  # that would be no local search at all
     which, longer = np.arange(RUNS) % len(problems), rng.integers(2, size=RUNS)
     tasks = list(zip(range(RUNS), which, np.take(BUDGETS, longer), left_out, strict=True))
     with Workers(partial(_run, problems), settings.jobs) as workers:
@@ -72,27 +60,32 @@ def worth(settings: Settings) -> Tables:
     best = np.array([objectives[which == n].max() for n in range(len(problems))])[which]
     changes = np.maximum(100 * (objectives / best - 1), -MOST_LOSS)
     factors = np.column_stack([left_out, longer, np.eye(len(problems))[which]])
-    return {"ingredients": _rows(factors, np.column_stack([changes, np.log(seconds)]), rng)}
+    noise = np.array([changes[which == n].std() for n in range(len(problems))])[which].clip(LEAST_NOISE)
+    outcomes = np.column_stack([changes, np.log(seconds)])
+    means, durations = _effects(factors, outcomes, rng)
+    weighted, _ = _effects(factors / noise[:, None], outcomes / noise[:, None], rng)
+    keys = "without", "mean change (%)", "weighted change (%)", "time at equal budget"
+    return {
+        "ingredients": [
+            dict(zip(keys, row, strict=True)) for row in zip(WITHOUT, means, weighted, durations, strict=True)
+        ]
+    }
 
 
-def _rows(factors: np.ndarray, outcomes: np.ndarray, rng: np.random.Generator) -> Rows:
-    """From each run's factors, and its change in percent and its log time. Intervals come from the bootstrap."""
+def _effects(factors: np.ndarray, outcomes: np.ndarray, rng: np.random.Generator) -> tuple[list[str], list[str]]:
+    """Each ingredient's change at equal time, with its bootstrap interval, and its time at equal budget.
 
-    def effects(runs: Any) -> np.ndarray:
+    `outcomes` (runs, 2) are the change in percent and the log of the time.
+    """
+
+    def fitted(runs: Any) -> np.ndarray:
         change, duration = np.linalg.lstsq(factors[runs], outcomes[runs])[0][: len(WITHOUT) + 1].T
         return np.array([change - duration * change[-1] / duration[-1], np.exp(duration)])[:, :-1]
 
-    resampled = [effects(rng.integers(len(factors), size=len(factors)))[0] for _ in range(RESAMPLES)]
-    columns = zip(WITHOUT, *effects(slice(None)), *np.quantile(resampled, [0.025, 0.975], axis=0), strict=True)
-    return [
-        {
-            "without": name,
-            "change at equal time": f"{change:+.2f}%",
-            "95% interval": f"{low:+.2f} to {high:+.2f}",
-            "time at equal budget": f"{duration:.2f}x",
-        }
-        for name, change, duration, low, high in columns
-    ]
+    changes, durations = fitted(slice(None))
+    resampled = [fitted(rng.integers(len(factors), size=len(factors)))[0] for _ in range(RESAMPLES)]
+    triples = zip(changes, *np.quantile(resampled, [0.025, 0.975], axis=0), strict=True)
+    return ["{:+.2f} ({:+.2f} to {:+.2f})".format(*each) for each in triples], [f"{each:.2f}x" for each in durations]
 
 
 def _run(problems: list[gimopt.Problem], task: tuple[int, int, float, np.ndarray]) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """The moves of the iterated local search: each stays feasible, and changes what it says and no more."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from support import practical_problem, random_problem, seeds, small_problem
 
@@ -16,9 +15,9 @@ SEARCHED = [
 ]
 
 
-def two_designs(problem, seed, movable=("W_delays", "R_delays")):
+def a_start(problem, seed, movable=()):
     rng = np.random.default_rng(seed)
-    return start_design(problem, "blend", rng, movable), start_design(problem, "blend", rng, movable), rng
+    return start_design(problem, "blend", rng, movable), rng
 
 
 def changed(before, after):
@@ -29,42 +28,28 @@ def changed(before, after):
 def test_perturbations_stay_feasible_and_within_the_searched_variables(seed):
     for problem in (random_problem(seed), practical_problem()):
         for searched in (names & set(problem.front_end.names) for names in SEARCHED):
-            design, rival, _ = two_designs(problem, seed, searched)
+            design, rng = a_start(problem, seed, searched)
             for perturb in set(perturbations.perturbations_for(searched)):
-                child = perturb(problem, design, rival, np.random.default_rng(seed))
+                child = perturb(problem, design, rng)
                 assert problem.fault(child) is None
                 assert changed(design, child) <= searched
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_borrowed_stream_comes_whole_with_its_delays(seed):
-    problem = practical_problem()
-    design, rival, rng = two_designs(problem, seed)
-    rival = rival.with_arrays(W_delays=rng.uniform(0, 80e-12, rival["W_delays"].shape))
-    child = perturbations.borrow_stream(problem, design, rival, rng)
-    sources = [
-        [all(np.array_equal(child[name][:, k], source[name][:, k]) for name in ("W", "W_delays")) for k in range(2)]
-        for source in (design, rival)
-    ]
-    assert sources in ([[True, False], [False, True]], [[False, True], [True, False]])
-    assert changed(design, child) == {"W", "W_delays"}
-
-
 def test_shifted_groups_keep_their_spacing_and_their_sets():
     problem = small_problem(64)
-    design, rival, rng = two_designs(problem, 0)
+    design, rng = a_start(problem, 0)
     for _ in range(20):
-        child = perturbations.shift_groups(problem, design, rival, rng)
+        child = perturbations.shift_groups(problem, design, rng)
         (shift,) = np.unique((child.groups - design.groups + 32) % 64 - 32)
         assert (1 <= abs(shift) <= 4, changed(design, child)) == (True, {"groups"})
 
 
 def test_a_shifted_stream_is_a_rotation_of_itself():
     problem = small_problem(16, 32)
-    design, rival, rng = two_designs(problem, 0)
+    design, rng = a_start(problem, 0)
     shifts = []
     for _ in range(20):
-        child = perturbations.shift_stream(problem, design, rival, rng)
+        child = perturbations.shift_stream(problem, design, rng)
         found = [[n for n in range(32) if (np.roll(design.W, n, 0) == child.W)[:, k].all()] for k in range(2)]
         assert [0] in found
         shifts += max(found)
@@ -73,6 +58,6 @@ def test_a_shifted_stream_is_a_rotation_of_itself():
 
 def test_grouping_by_echo_puts_the_strongest_subcarriers_together():
     problem = small_problem(32, 16)
-    design, _, rng = two_designs(problem, 0)
+    design, rng = a_start(problem, 0)
     echoes = problem.profiles(design).sensing[0][grouped_by_echo(problem, design, rng).groups]
     assert (echoes.min(axis=1)[:-1] >= echoes.max(axis=1)[1:]).all()

@@ -15,7 +15,7 @@ from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 
 MAX_LISTED_ROWS, MAX_LISTED_COLUMNS = 8, 4
-MAX_COLUMN_WORK = 2**23  # pairs x G^3, for one group
+MAX_COLUMN_WORK = 2**23  # Q x A x G^3, for one group
 
 
 def relabel(
@@ -88,21 +88,24 @@ def _column_orders(tables: Array, confusion: Array, expired: Callable[[], bool])
     """(J, G): for each of `tables` (J, Q, G), an order that keeps most symbols in place, weighted by `confusion`."""
     count, patterns, size = tables.shape
     first, second = pair_rows(patterns)
+    square = np.zeros((count, patterns, patterns))
+    square[:, first, second] = confusion
+    places = np.arange(1, tables[0, 0].sum() + 1)
 
-    def kept(tables: Array, confusion: Array) -> Array:
+    def kept(tables: Array, square: Array) -> Array:
         """(..., n) from `tables` (..., Q, n, G), which holds n orders of each."""
         ranks = tables.cumsum(axis=-1, dtype=np.int16) * tables
-        same = (ranks[..., first, :, :] == ranks[..., second, :, :]) & (ranks[..., first, :, :] > 0)
-        return (confusion[..., None, :] @ same.sum(axis=-1))[..., 0, :]
+        holds = (ranks[..., None] == places).reshape(*tables.shape[:-2], -1).astype(float)  # column g has symbol a
+        return (holds * (square @ holds)).sum(axis=-2).reshape(*square.shape[:-2], tables.shape[-2], -1).sum(axis=-1)
 
     if size <= MAX_LISTED_COLUMNS:
         every = np.array(list(itertools.permutations(range(size))))
-        return every[kept(tables[:, :, every], confusion).argmax(axis=1)]
+        return every[kept(tables[:, :, every], square).argmax(axis=1)]
     orders = np.tile(np.arange(size), (count, 1))
-    if len(first) * size**3 > MAX_COLUMN_WORK:
+    if patterns * len(places) * size**3 > MAX_COLUMN_WORK:
         return orders
     moves = np.array([np.insert(np.delete(orders[0], a), b, a) for a in range(size) for b in range(size)])
-    for order, table, weights in zip(orders, tables, confusion, strict=True):
+    for order, table, weights in zip(orders, tables, square, strict=True):
         while not expired():
             values = kept(table[:, order[moves]], weights)
             if values.max() <= values[0] + 1e-9 * abs(values[0]):

@@ -10,10 +10,10 @@ from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 100, 18
-RUGGED_ROUNDS = 4.5  # delay units and regions multiply the local optima, and perturbing pays for longer
-LONG_ARRAY = 128  # so do more antennas than this, for up to twice the rounds
-STAGES, FEW_STAGES = {"stages": 11, "polish": 5}, {"stages": 5, "polish": 1}
+FULL_STARTS, FULL_ROUNDS = 64, 14
+RUGGED = 3.5  # delay units and regions multiply the local optima, and so the budget
+LONG_ARRAY = 128  # more antennas than this get up to twice the rounds
+STAGES, FEW_STAGES = {"stages": 9, "polish": 5}, {"stages": 5, "polish": 1}
 FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
 SET_SEARCH_EFFORT = 0.5
@@ -27,13 +27,15 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     effort += SET_SEARCH_EFFORT * (gim.index_errors_bind and not few_sets(gim))
     share = solver.budget * min(1.0, (FULL_COST / gradient_cost(problem)) ** 0.6) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
-    share *= 4 if beams_fixed else 1
     rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
-    longer = RUGGED_ROUNDS if rugged else min(max(problem.scene.transmit / LONG_ARRAY, 1), 2)
-    rounds = FULL_ROUNDS * share * (1 if slow or beams_fixed else longer)
+    if slow or beams_fixed:
+        starts, rounds = 1, FULL_ROUNDS * share * (4 if beams_fixed else 1)
+    else:
+        starts = max(2, round(FULL_STARTS * share * (RUGGED if rugged else 1)))
+        rounds = FULL_ROUNDS * share * (RUGGED if rugged else min(max(problem.scene.transmit / LONG_ARRAY, 1), 2))
     return replace(
         solver,
-        starts=_filled(solver.starts, count=1 if slow or beams_fixed else max(2, round(FULL_STARTS * share))),
+        starts=_filled(solver.starts, count=starts),
         smoothing=_filled(solver.smoothing, **(FEW_STAGES if slow else STAGES)),
         perturbation=_filled(solver.perturbation, rounds=round(rounds)),
     )

@@ -27,7 +27,7 @@ MAX_RESTORED_VIOLATION = 0.05
 class Candidate:
     """A run, with the `multipliers` of its limits, and why its last task ended.
 
-    Candidates compete by `estimate`: the working design's smoothed objective, less what its missed limits will cost.
+    Candidates compete by `estimate`: the working design's objective, less what its missed limits will cost.
     """
 
     run: Run[Design]
@@ -87,7 +87,7 @@ class Continuation:
         if (perturb := task.perturb) and not halt():
             move = Move("perturb", partial(perturb, problem))
             candidate = Candidate(coordinator.update(candidate.run, move, Explore()), multipliers=candidate.multipliers)
-        last: tuple[Problem, float] | None = None
+        view: Problem | None = None
         restoring = [(task.stages[-1], margin) for margin in RESTORING_MARGINS] if task.final and task.stages else []
         for step, margin in [*((step, 1.0) for step in task.stages), *restoring] if turns else ():
             if halted := halt():
@@ -101,13 +101,10 @@ class Continuation:
             view, mu = staging.stage(problem, candidate.run.working, step, candidate.multipliers, margin)
             moves = [as_move(t.block, view, Context(task.rng, mu, task.clock.seconds_left, t.held)) for t in turns]
             run, reason = coordinator.alternate(candidate.run, moves)
-            candidate, last = (
-                Candidate(run, -np.inf, staging.multipliers(view, mu, run.working, margin), reason),
-                (view, mu),
-            )
-        if last:
+            candidate = Candidate(run, -np.inf, staging.multipliers(view, mu, run.working, margin), reason)
+        if view:
             candidate = replace(
-                candidate, estimate=staging.estimate(*last, candidate.run.working, candidate.multipliers)
+                candidate, estimate=staging.estimate(view, candidate.run.working, candidate.multipliers)
             )
         return candidate
 

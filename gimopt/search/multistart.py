@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +19,14 @@ from gimopt.search.starts import grouped_by_echo, narrowband_design, start_desig
 from gimopt.search.workers import Workers
 
 LEADING = 2  # starts that descend first and unscreened, so that a good design exists early
+PLAIN_KINDS = ("matched", "random")  # starts that keep interleaved groups, as Algorithm 1 has them
 # Places in the smoothing's schedule, as shares of it:
-SCREEN, JUDGED = 0.45, 0.8  # where starts are screened, and where all designs are compared; only the best go further
-START_ENTRIES, CHILD_ENTRIES = (0.0, 0.36), (0.1, 0.5)  # between which a descent begins, at random
-FIXED_BEAM_ENTRIES = (0.6, 1.15)
-GROUPED_EVERY = 2  # one start in so many is grouped by its echo
-ELITES = 4
+SCREEN = 0.45  # where starts are screened
+CHILD_ENTRIES, FIXED_BEAM_ENTRIES = (0.1, 0.5), (0.6, 1.15)  # between which a perturbed design begins, at random
+POLISHED, ROUNDED = 2, 4  # how many of the best designs get those last steps
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
 Entry = tuple[Lineage, Task]
-Option = TypeVar("Option")
 
 
 class Multistart:
@@ -44,11 +42,11 @@ class Multistart:
         self.continuation, self.workers, self.incumbent, self.rng = continuation, workers, incumbent, rng
         self.problem, self.solver, self.clock = continuation.problem, continuation.solver, incumbent.clock
         self.searched, smoothing = continuation.lineup.searched, self.solver.smoothing
-        schedule, polishing, judged = smoothing.schedule, smoothing.polishing, math.ceil(self._share(JUDGED))
-        if BEAMS[0] in self.searched:
-            self.stages, self._polishing = schedule[:judged], schedule[judged:] + polishing
-        else:  # stages are cheap and rivals differ by little, so they are compared fully sharpened
-            self.stages, self._polishing = schedule + polishing[1::4], polishing
+        self.stages, self._polishing = smoothing.schedule, smoothing.polishing
+        if (
+            BEAMS[0] not in self.searched
+        ):  # stages are cheap and rivals differ by little, so they are compared sharpened
+            self.stages += self._polishing[1::4]
         quantised = self.problem.front_end.quantised
         # What no block searches is rounded from the first, so that the rest is fitted to its true values.
         self._stepped = frozenset(variable.name for variable in quantised) - self.searched
@@ -62,12 +60,12 @@ class Multistart:
 
     def cycle(self, given: Sequence[Design] = (), fresh: bool = True) -> None:
         """Search from the `given` designs and, if `fresh`, from new starts."""
-        elites = self._iterate([*self._resume(given), *(self._multistart() if fresh else ())])
-        self._champions = _best([*elites, *self._champions], 1)
-        finalists, stepped = [*self._polish(elites[:2], self._stepped), *elites[2:]], self._stepped
+        found = self._iterate(_best([*self._resume(given), *(self._multistart() if fresh else ())], ROUNDED))
+        self._champions, stepped = _best([*found, *self._champions], 1), self._stepped
+        found = self._polish(found, stepped)
         for names in self._roundings:
             stepped |= names
-            finalists = self._round(_best(finalists, ELITES), names, stepped)
+            found = self._round(_best(found, ROUNDED), names, stepped)
 
     @property
     def out_of_time(self) -> bool:
@@ -88,48 +86,36 @@ class Multistart:
             share = 0.4 if self._roundings else 0.1 * bool(self._polishing)
             self._reserve = min(share * self.clock.limit, 10 * share * (self.clock.elapsed - began))
         starts, screen = self._draw(count - len(leaders)), math.ceil(self._share(SCREEN))
-        field = self._run(
-            "multistart", [self._task(each, self.stages[self._entry(START_ENTRIES) : screen]) for each in starts]
-        )
-        survivors = _best(field, max(ELITES // 2, math.ceil(self.solver.starts.keep * len(field))))
+        field = self._run("multistart", [self._task(each, self.stages[:screen]) for each in starts])
+        survivors = _best(field, max(POLISHED, math.ceil(self.solver.starts.keep * len(field))))
         return leaders + self._run("multistart", [self._task(each, self.stages[screen:]) for each in survivors])
 
-    def _iterate(self, lineages: list[Lineage]) -> list[Lineage]:
-        """A child replaces its own parent only, so the elites stay in different basins while they dwindle to one."""
+    def _iterate(self, found: list[Lineage]) -> list[Lineage]:
+        """Perturb the best design, round after round. That of earlier cycles joins half way, or it would always win."""
         rounds, width = self.solver.perturbation.rounds or 0, self.solver.perturbation.width
-        elites = _best(lineages, ELITES)
         for number in range(rounds if perturbations_for(self.searched) else 0):
             if self.out_of_time:
                 break
             if number == rounds // 2:
-                elites = _best([*elites, *self._champions], ELITES)
-            parents = [child % min(len(elites), math.ceil(ELITES * (1 - number / rounds))) for child in range(width)]
-            children = self._run("iterated local search", [self._child(elites[parent], elites) for parent in parents])
-            for parent, child in zip(parents, children, strict=True):
-                elites[parent] = _best([elites[parent], child], 1)[0]
-            elites = _best(elites, ELITES)
-        return elites
+                found = _best([*found, *self._champions], ROUNDED)
+            children = self._run("iterated local search", [self._child(found[0]) for _ in range(width)])
+            found = _best([*found, *children], ROUNDED)
+        return found
 
-    def _child(self, parent: Lineage, elites: list[Lineage]) -> Entry:
-        rival = self._any([each for each in elites if each is not parent] or elites).candidate.run.working
-        perturb = partial(self._any(perturbations_for(self.searched)), rival=rival, rng=self.rng.spawn(1)[0])
-        first = self._entry(CHILD_ENTRIES if BEAMS[0] in self.searched else FIXED_BEAM_ENTRIES)
-        return self._task(parent, self.stages[first:], perturb=perturb)
-
-    def _entry(self, shares: tuple[float, float]) -> int:
-        """A random first stage. Soft ones smooth the landscape, but may also lead every descent into one basin."""
-        return min(int(self._share(self.rng.uniform(*shares))), len(self.stages) - 1)
+    def _child(self, parent: Lineage) -> Entry:
+        """Soft stages let a child travel, but may also lead it back to its parent, so it begins at a random one."""
+        options = perturbations_for(self.searched)
+        perturb = partial(options[self.rng.integers(len(options))], rng=self.rng.spawn(1)[0])
+        share = self.rng.uniform(*(CHILD_ENTRIES if BEAMS[0] in self.searched else FIXED_BEAM_ENTRIES))
+        return self._task(parent, self.stages[int(self._share(share)) :] or self.stages[-1:], perturb=perturb)
 
     def _share(self, share: float) -> float:
         return share * (self.solver.smoothing.stages or 1)
 
-    def _any(self, options: Sequence[Option]) -> Option:
-        return options[int(self.rng.integers(len(options)))]
-
-    def _polish(self, finalists: list[Lineage], stepped: frozenset[str]) -> list[Lineage]:
+    def _polish(self, found: list[Lineage], stepped: frozenset[str]) -> list[Lineage]:
         stages = self._polishing
-        entries = [self._task(each, stages, stepped=stepped, final=True, reserve=0.0) for each in finalists]
-        return self._run("polishing", entries) if stages else finalists
+        entries = [self._task(each, stages, stepped=stepped, final=True, reserve=0.0) for each in found[:POLISHED]]
+        return [*self._run("polishing", entries), *found[POLISHED:]] if stages else found
 
     def _round(self, sources: list[Lineage], names: set[str], stepped: frozenset[str]) -> list[Lineage]:
         """Round the variables `names` in many ways, and let the blocks recover from each."""
@@ -140,8 +126,8 @@ class Multistart:
             candidate = replace(source.candidate, run=Coordinator(judge(problem)).start(design))
             options = {"stepped": stepped, "final": True, "reserve": 0.0}
             entries.append(self._task(replace(source, candidate=candidate), ROUNDED_STAGES, **options))
-        found = _best(self._run("rounding", entries), ELITES)
-        return found if set(BEAMS) <= stepped else [*self._polish(found[:2], stepped), *found[2:]]
+        found = _best(self._run("rounding", entries), ROUNDED)
+        return found if set(BEAMS) <= stepped else self._polish(found, stepped)
 
     @property
     def _rounding_trials(self) -> int:
@@ -160,7 +146,7 @@ class Multistart:
             kind = turns[self._drawn % len(turns)]
             design = start_design(problem, kind, self.rng, self.searched, base)
             self._drawn += 1
-            if self._drawn % GROUPED_EVERY == 0 and problem.scene.targets and GIM[0] in self.searched:
+            if kind not in PLAIN_KINDS and problem.scene.targets and GIM[0] in self.searched:
                 design = grouped_by_echo(problem, design, self.rng)
             lineages.append(self._enter(design, kind))
         return lineages
@@ -204,11 +190,10 @@ class Multistart:
     def _plan(self) -> float:
         """About how many stages one cycle runs, for the progress bar."""
         starts, perturbation = self.solver.starts, self.solver.perturbation
-        screened = SCREEN - np.mean(START_ENTRIES) + starts.keep * (JUDGED - SCREEN)
-        descents = LEADING * JUDGED + max((starts.count or 1) - LEADING, 0) * screened
-        descents += (perturbation.rounds or 0) * perturbation.width * (JUDGED - np.mean(CHILD_ENTRIES))
+        descents = LEADING + max((starts.count or 1) - LEADING, 0) * (SCREEN + starts.keep * (1 - SCREEN))
+        descents += (perturbation.rounds or 0) * perturbation.width * (1 - sum(CHILD_ENTRIES) / 2)
         rounding = len(ROUNDED_STAGES) * self._rounding_trials * len(self._roundings)
-        return 1.15 * self._share(float(descents)) + 2 * len(self._polishing) + rounding  # stages are begun whole
+        return 1.1 * self._share(descents) + POLISHED * len(self._polishing) + rounding  # stages are begun whole
 
 
 def _best(lineages: Sequence[Lineage], count: int) -> list[Lineage]:

@@ -9,31 +9,17 @@ import numpy as np
 from gimopt.problem.design import BEAMS, DELAYS, GIM, Design
 from gimopt.problem.problem import Problem
 
-MOST_NOISE = 1.4  # radians
 MOST_GROUP_SHIFT = 0.06  # of the band
 MAX_TRIED_DELAYS = 512
 
 
 class Perturb(Protocol):
-    """From a design, and a rival that it may borrow from, to another design."""
+    """From a design to another, at random."""
 
-    def __call__(self, problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design: ...
-
-
-def shake_phases(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
-    """Add noise of a random strength to every phase."""
-    phasors = design.phasors
-    return design.with_phasors(phasors * np.exp(1j * rng.uniform(0, MOST_NOISE) * rng.standard_normal(len(phasors))))
+    def __call__(self, problem: Problem, design: Design, rng: np.random.Generator) -> Design: ...
 
 
-def borrow_stream(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
-    """Take one stream's beam, with its delays, from the rival. Streams are good or poor almost independently."""
-    taken = np.arange(design.W.shape[1]) == rng.integers(design.W.shape[1])
-    names = [name for name in (BEAMS[0], DELAYS[0]) if name in problem.front_end.names]
-    return design.with_arrays(**{name: np.where(taken, rival[name], design[name]) for name in names})
-
-
-def shift_stream(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+def shift_stream(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
     """Move one stream's phases along the array, cyclically. It keeps its directions, and other antennas serve them."""
     beams, (antennas, streams) = design.W.copy(), design.W.shape
     shift = int(rng.normal(0, 0.15) * antennas) if rng.random() < 0.5 else int(rng.integers(antennas))
@@ -42,14 +28,14 @@ def shift_stream(problem: Problem, design: Design, rival: Design, rng: np.random
     return design.with_arrays(W=beams)
 
 
-def shift_groups(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+def shift_groups(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
     """Move every group a little along the band. The groups pin an echo's focus, so the beams then follow."""
     subcarriers = design.groups.size
     shift = rng.choice([-1, 1]) * math.ceil(rng.uniform(0, MOST_GROUP_SHIFT) * subcarriers)
     return design.with_gim((design.groups + shift) % subcarriers, design.patterns)
 
 
-def reassign_units(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+def reassign_units(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
     """Give one or two of a stream's subarrays to its user or a target, in step with what the others send there.
 
     A descent cannot do this, since the subarray serves neither while its delay moves from one's to the other's.
@@ -74,7 +60,7 @@ def reassign_units(problem: Problem, design: Design, rival: Design, rng: np.rand
     return design.with_arrays(**{"W": beams, units.name: delays})
 
 
-def redeal_groups(problem: Problem, design: Design, rival: Design, rng: np.random.Generator) -> Design:
+def redeal_groups(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
     """Deal the subcarriers of two to four groups out again."""
     groups = design.groups.copy()
     chosen = rng.permutation(len(groups))[: rng.integers(2, 5)]
@@ -88,4 +74,4 @@ def perturbations_for(searched: Collection[str]) -> Sequence[Perturb]:
         return [redeal_groups] * (GIM[0] in searched)
     # A subarray's delay suits its own place in the array, so with delay units a stream cannot be shifted.
     aperture = [reassign_units] * 5 if DELAYS[0] in searched else [shift_stream]
-    return [shake_phases, shake_phases, borrow_stream, *aperture, *[shift_groups] * (GIM[0] in searched)]
+    return [*aperture, *[shift_groups] * (GIM[0] in searched)]

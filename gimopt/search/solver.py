@@ -28,7 +28,7 @@ class Starts:
     """
 
     count: int | None = None
-    kinds: tuple[StartKind, ...] = ("chirp", "blend", "blend")
+    kinds: tuple[StartKind, ...] = ("blend",)
     keep: float = 0.2
 
     def __post_init__(self) -> None:
@@ -71,7 +71,7 @@ class Smoothing:
 
 @dataclass(frozen=True)
 class Perturbation:
-    """`rounds` in each of which the best designs are disturbed `width` times and solved again.
+    """`rounds` in each of which the best design is disturbed `width` times and solved again.
 
     By default the number of rounds suits the cost.
     """

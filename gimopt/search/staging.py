@@ -55,16 +55,9 @@ class Staging:
             for y, c in zip(view.stage.multipliers or [0.0] * len(violations), violations, strict=True)
         )
 
-    def estimate(self, view: Problem, mu: float, design: Design, multipliers: tuple[float, ...]) -> float:
-        """What a design is worth after a stage: its objective, less the price of keeping its limits exactly.
-
-        The objective is smoothed alike for every design, since that foretells the end better than its exact value.
-        """
-        profiles, layout, sharpness = view.search_profiles(design), view.layout(design), mu * view.stage.reference
-        total = sum(
-            weight * (part.smooth(profiles, layout, sharpness / size) if size > TINY else part.value(profiles, layout))
-            for (weight, part), size in zip(self._goal.summands, self._least_levels, strict=True)
-        )
+    def estimate(self, view: Problem, design: Design, multipliers: tuple[float, ...]) -> float:
+        """What a design is worth after a stage: its objective, less the price of keeping its limits exactly."""
+        total = self._goal.assess(self._problem.shared_profiles(design), view.layout(design))[0]
         pairs = zip(multipliers, self.violations(design), strict=True)
         cost = sum(y * max(c, 0) + SHORTFALL_PRICE * max(c, 0) ** 2 for y, c in pairs)
         if is_logarithmic(self._goal):
