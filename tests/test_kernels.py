@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ROOT, practical_problem, random_problem
+from support import ROOT, practical_problem, random_problem, small_problem
 
 import gimopt
 from gimopt.blocks.beamforming import curvature  # noqa: F401  (its kernels must be listed too)
@@ -42,6 +42,37 @@ def test_every_kernel_agrees_with_its_twin(monkeypatch):
     for problem in (practical_problem(), alone, *map(random_problem, range(1, 5))):
         assert not [warning for warning in gimopt.solve(problem, TINY, jobs=1).warnings if "discarded" in warning]
     assert (set(faults), min(compared.values()) > 5) == (set(), True)
+
+
+def packed(arguments, gap, rng):
+    """Copies of the arguments, with the arrays in one block of memory, in any order and `gap` bytes apart."""
+    sizes = [-(-np.asarray(each).nbytes // 16) * 16 + gap for each in arguments]
+    memory, copies = np.zeros(sum(sizes), np.uint8), list(arguments)
+    for n in rng.permutation(len(arguments)):
+        if isinstance(array := arguments[n], np.ndarray):
+            copies[n], memory = memory[: array.nbytes].view(array.dtype).reshape(array.shape), memory[sizes[n] :]
+            copies[n][...] = array
+    return copies
+
+
+def test_no_kernel_rounds_by_where_its_arrays_lie(monkeypatch):
+    rng, faults = np.random.default_rng(0), set()
+
+    def checked(kernel, compiled):
+        def run(*arguments):
+            apart, close = packed(arguments, 1024, rng), packed(arguments, 0, rng)
+            found = [[np.array(x).tobytes() for x in (compiled(*given) or 0, *given)] for given in (apart, close)]
+            faults.update([kernel.loops.__name__] * (found[0] != found[1]))
+            return compiled(*arguments)
+
+        return run
+
+    for kernel in KERNELS:
+        kernel.load()
+        monkeypatch.setattr(kernel, "run", checked(kernel, kernel.run))
+    for problem in (small_problem(), practical_problem()):
+        assert not [warning for warning in gimopt.solve(problem, TINY, jobs=1).warnings if "discarded" in warning]
+    assert not faults
 
 
 @pytest.mark.parametrize("direction", [1, 1j])

@@ -18,7 +18,8 @@ class Kernel:
 
     `f`, `s`, `c`, `i`, `u` and `b` are double, single, complex, integer, byte and bool; a digit makes that a C-ordered
     array of so many axes; and `!` marks an array that is changed. The last arguments may be results, marked `>`: the
-    loops fill them in, which is faster to call and to compile, while the twin returns them.
+    loops fill them in, which is faster to call and to compile, while the twin returns them. An array that is changed
+    must not overlap another.
     """
 
     def __init__(self, loops: Callable[..., Any], twin: Callable[..., Any], signature: str) -> None:
@@ -56,6 +57,7 @@ class Kernel:
             for word in self.signature.split()
         )
         options: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options["pipeline_class"] = _pipeline()
         try:
             return numba.njit([types], cache=True, **options)(self.loops)
         except (RuntimeError, OSError):  # nowhere to keep a cache
@@ -82,6 +84,23 @@ def _numba() -> Any:
 
     register_jitable(fastmath=FAST_MATH, error_model="numpy", forceinline=True)(exponential)
     return numba
+
+
+@cache
+def _pipeline() -> type:
+    """Numba's compiler, told that arrays do not overlap.
+
+    Otherwise a loop checks that as it runs, and takes its scalar path for arrays that merely lie close together. That
+    path sums in another order, so a seed's design would depend on where its arrays happened to be allocated.
+    """
+    from numba.core.compiler import Compiler
+
+    class Disjoint(Compiler):
+        def define_pipelines(self) -> Any:
+            self.state.flags.noalias = True
+            return super().define_pipelines()
+
+    return Disjoint
 
 
 def load_kernels(backwards: bool = False) -> None:
