@@ -105,7 +105,7 @@ class Multistart:
     def _child(self, parent: Lineage) -> Entry:
         """Soft stages let a child travel, but may also lead it back to its parent, so it begins at a random one."""
         options = perturbations_for(self.searched)
-        perturb = partial(options[self.rng.integers(len(options))], rng=self.rng.spawn(1)[0])
+        perturb = partial(options[int(self.rng.integers(len(options)))], rng=self.rng.spawn(1)[0])
         share = self.rng.uniform(*(CHILD_ENTRIES if BEAMS[0] in self.searched else FIXED_BEAM_ENTRIES))
         return self._task(parent, self.stages[int(self._share(share)) :] or self.stages[-1:], perturb=perturb)
 

@@ -1,19 +1,21 @@
 """The entry to the search: from a problem and a solver to a result."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gimopt.ao.coordinator import Coordinator, Move
 from gimopt.ao.record import Infeasible, Step, StopReason
-from gimopt.blocks.gim.ties import lowest_ber
+from gimopt.blocks.gim.ties import TIE, lowest_ber
 from gimopt.errors import SolverError, require_count, require_positive
 from gimopt.problem.design import GIM, Design
 from gimopt.problem.problem import Problem
 from gimopt.search.budget import with_budget
 from gimopt.search.clock import Clock
-from gimopt.search.continuation import Continuation
+from gimopt.search.continuation import Continuation, judge
 from gimopt.search.incumbent import Incumbent
 from gimopt.search.multistart import LEADING, Multistart
 from gimopt.search.process import job_count, single_threaded
@@ -78,8 +80,11 @@ def _result(continuation: Continuation, incumbent: Incumbent, seed: int, out_of_
     else:
         single = solver.starts.count == 1 and not solver.perturbation.rounds
         reason = best.candidate.reason if single else StopReason.BUDGET
-    design, troubles = _labelled(continuation, incumbent, best.candidate.run.incumbent)
+    run = best.candidate.run
+    design, troubles = _labelled(continuation, incumbent, run.incumbent)
     values = problem.evaluate(design)
+    if not math.isclose(values.sense * values.objective, run.score.objective, rel_tol=TIE):  # it had only to tie
+        incumbent.glimpse(run := Coordinator(judge(problem)).update(run, Move("ties", lambda _: design)))
     troubles += [*problem.scene.warnings, *continuation.lineup.warnings(), *design_warnings(problem, design)]
     return Result(
         design=design,
@@ -91,7 +96,7 @@ def _result(continuation: Continuation, incumbent: Incumbent, seed: int, out_of_
         stop_reason=reason,
         seed=seed,
         warnings=(*incumbent.fault_warnings(), *troubles),
-        history=tuple(_signed(step, values.sense) for step in best.candidate.run.history),
+        history=tuple(_signed(step, values.sense) for step in run.history),
         trace=tuple(incumbent.trace),
         start=best.start,
         problem=problem,
