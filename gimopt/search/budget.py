@@ -4,17 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 from gimopt.blocks.gim.landscape import few_sets
+from gimopt.model.activation import all_sets
 from gimopt.model.places import Side
 from gimopt.problem.design import BEAMS, DELAYS
 from gimopt.problem.problem import Problem
 from gimopt.search.lineup import Lineup
 from gimopt.search.solver import Solver
 
-FULL_STARTS, FULL_ROUNDS = 64, 14
-RUGGED = 3.5  # delay units and regions multiply the local optima, and so the budget
+FULL_STARTS, FULL_ROUNDS = 100, 14
+RUGGED = 3.0  # delay units and regions multiply the local optima, and so the budget
 LONG_ARRAY = 128  # more antennas than this get up to twice the rounds
 STAGES, FEW_STAGES = {"stages": 9, "polish": 5}, {"stages": 5, "polish": 1}
-FULL_COST = 60.0  # a problem keeps the full budget until one gradient takes about this many microseconds
+FULL_COST = 45.0  # a problem keeps the full budget until one gradient takes about this many microseconds
 PRODUCTS_PER_MICROSECOND = 3000
 SET_SEARCH_EFFORT = 0.5
 SLOW_EFFORT = 200.0  # from here on, one start and few stages
@@ -24,7 +25,7 @@ def with_budget(problem: Problem, solver: Solver) -> Solver:
     """The solver with its open counts filled in: fewer for a large problem or a slow back end."""
     lineup, gim = Lineup(problem, solver.lineup), problem.gim
     effort = sum(block.effort for block in lineup.blocks) / 2
-    effort += SET_SEARCH_EFFORT * (gim.index_errors_bind and not few_sets(gim))
+    effort += SET_SEARCH_EFFORT * (all_sets(gim) is None or (gim.index_errors_bind and not few_sets(gim)))
     share = solver.budget * min(1.0, (FULL_COST / gradient_cost(problem)) ** 0.6) / max(effort, 1.0)
     slow, beams_fixed = effort >= SLOW_EFFORT, BEAMS[0] not in lineup.searched
     rugged = DELAYS[0] in lineup.searched or problem.front_end.coverage.has_regions
