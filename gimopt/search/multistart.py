@@ -22,7 +22,7 @@ LEADING = 2  # starts that descend first and unscreened, so that a good design e
 PLAIN_KINDS = ("matched", "random")  # starts that keep interleaved groups, as Algorithm 1 has them
 # Places in the smoothing's schedule, as shares of it:
 SCREEN = 0.45  # where starts are screened
-CHILD_ENTRIES, FIXED_BEAM_ENTRIES = (0.1, 0.5), (0.6, 1.15)  # between which a perturbed design begins, at random
+CHILD_ENTRIES, FIXED_BEAM_ENTRIES = (0.1, 0.5), (0.0, 1.15)  # between which a perturbed design begins, at random
 POLISHED, ROUNDED = 2, 4  # how many of the best designs get those last steps
 ROUNDED_STAGES = (15.0, 40.0, 100.0, 400.0)
 
