@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from gimopt.metrics.union import EXACT, MAX_PAIRED_PATTERNS, Factors, Nodes, Pairs, batches, pair_rows
+from gimopt.metrics.union import EXACT, MAX_PAIRED_PATTERNS, Factors, Nodes, Pairs, batches
 from gimopt.model.arrays import Array
 from gimopt.model.layout import Layout
 
@@ -44,12 +44,12 @@ def relabel(
             confusion = confusion + pairs.confusion(factors.both, factors.one) @ weights
         confusion = confusion * (pairs.first != pairs.second)
         confusion /= np.abs(confusion).max(axis=1, keepdims=True) + 1e-300
-        if columns:
-            order = _column_orders(patterns[run], confusion, expired)
-            groups[run] = np.take_along_axis(groups[run], order, axis=1)
-            patterns[run] = np.take_along_axis(patterns[run], order[:, None], axis=2)
         square = np.zeros((len(confusion), shape.patterns, shape.patterns))
         square[:, pairs.first, pairs.second] = square[:, pairs.second, pairs.first] = confusion
+        if columns:
+            order = _column_orders(patterns[run], np.triu(square), expired)
+            groups[run] = np.take_along_axis(groups[run], order, axis=1)
+            patterns[run] = np.take_along_axis(patterns[run], order[:, None], axis=2)
         order = np.array([best_order(matrix, expired) for matrix in square])
         patterns[run] = np.take_along_axis(patterns[run], order[..., None], axis=1)
     return Layout(shape, groups, patterns)
@@ -85,27 +85,27 @@ def _row_orders(count: int) -> tuple[Array, Array]:
 
 
 def _column_orders(tables: Array, confusion: Array, expired: Callable[[], bool]) -> Array:
-    """(J, G): for each of `tables` (J, Q, G), an order that keeps most symbols in place, weighted by `confusion`."""
+    """(J, G): for each of `tables` (J, Q, G), an order that keeps most symbols in place, weighted by `confusion`.
+
+    That is (J, Q, Q), with each pair of patterns once.
+    """
     count, patterns, size = tables.shape
-    first, second = pair_rows(patterns)
-    square = np.zeros((count, patterns, patterns))
-    square[:, first, second] = confusion
     places = np.arange(1, tables[0, 0].sum() + 1)
 
-    def kept(tables: Array, square: Array) -> Array:
+    def kept(tables: Array, confusion: Array) -> Array:
         """(..., n) from `tables` (..., Q, n, G), which holds n orders of each."""
         ranks = tables.cumsum(axis=-1, dtype=np.int16) * tables
         holds = (ranks[..., None] == places).reshape(*tables.shape[:-2], -1).astype(float)  # column g has symbol a
-        return (holds * (square @ holds)).sum(axis=-2).reshape(*square.shape[:-2], tables.shape[-2], -1).sum(axis=-1)
+        return (holds * (confusion @ holds)).sum(axis=-2).reshape(*tables.shape[:-3], tables.shape[-2], -1).sum(-1)
 
     if size <= MAX_LISTED_COLUMNS:
         every = np.array(list(itertools.permutations(range(size))))
-        return every[kept(tables[:, :, every], square).argmax(axis=1)]
+        return every[kept(tables[:, :, every], confusion).argmax(axis=1)]
     orders = np.tile(np.arange(size), (count, 1))
     if patterns * len(places) * size**3 > MAX_COLUMN_WORK:
         return orders
     moves = np.array([np.insert(np.delete(orders[0], a), b, a) for a in range(size) for b in range(size)])
-    for order, table, weights in zip(orders, tables, square, strict=True):
+    for order, table, weights in zip(orders, tables, confusion, strict=True):
         while not expired():
             values = kept(table[:, order[moves]], weights)
             if values.max() <= values[0] + 1e-9 * abs(values[0]):

@@ -103,9 +103,8 @@ class Continuation:
             run, reason = coordinator.alternate(candidate.run, moves)
             candidate = Candidate(run, -np.inf, staging.multipliers(view, mu, run.working, margin), reason)
         if view:
-            candidate = replace(
-                candidate, estimate=staging.estimate(view, candidate.run.working, candidate.multipliers)
-            )
+            design, total = candidate.run.working, candidate.run.working_score.objective
+            candidate = replace(candidate, estimate=staging.estimate(view, design, total, candidate.multipliers))
         return candidate
 
 

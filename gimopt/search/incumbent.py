@@ -19,7 +19,6 @@ class Lineage:
 
     candidate: Candidate
     start: Design
-    kind: str = "given"
 
 
 class Incumbent:

@@ -75,7 +75,7 @@ class Multistart:
     def _resume(self, given: Sequence[Design]) -> list[Lineage]:
         """Go on from each design twice: gently, and from a softer stage that lets it move further."""
         depths = sorted({int(self._share(share)) for share in (0.4, 0.75)})
-        lineages = [self._enter(design, "given") for design in given]
+        lineages = [self._enter(design) for design in given]
         return self._run("resuming", [self._task(each, self.stages[depth:]) for each in lineages for depth in depths])
 
     def _multistart(self) -> list[Lineage]:
@@ -148,13 +148,13 @@ class Multistart:
             self._drawn += 1
             if kind not in PLAIN_KINDS and problem.scene.targets and GIM[0] in self.searched:
                 design = grouped_by_echo(problem, design, self.rng)
-            lineages.append(self._enter(design, kind))
+            lineages.append(self._enter(design))
         return lineages
 
-    def _enter(self, design: Design, kind: str) -> Lineage:
+    def _enter(self, design: Design) -> Lineage:
         problem = self.problem.keeping_steps(self._stepped)
         design = problem.front_end.rounded(self.continuation.lineup.conformed(problem, design))
-        lineage = Lineage(Candidate(Coordinator(judge(problem)).start(design)), design, kind)
+        lineage = Lineage(Candidate(Coordinator(judge(problem)).start(design)), design)
         self.incumbent.offer(lineage)
         return lineage
 

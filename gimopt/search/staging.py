@@ -55,9 +55,8 @@ class Staging:
             for y, c in zip(view.stage.multipliers or [0.0] * len(violations), violations, strict=True)
         )
 
-    def estimate(self, view: Problem, design: Design, multipliers: tuple[float, ...]) -> float:
-        """What a design is worth after a stage: its objective, less the price of keeping its limits exactly."""
-        total = self._goal.assess(self._problem.shared_profiles(design), view.layout(design))[0]
+    def estimate(self, view: Problem, design: Design, total: float, multipliers: tuple[float, ...]) -> float:
+        """What a design is worth after a stage: its objective `total`, less the price of keeping its limits exactly."""
         pairs = zip(multipliers, self.violations(design), strict=True)
         cost = sum(y * max(c, 0) + SHORTFALL_PRICE * max(c, 0) ** 2 for y, c in pairs)
         if is_logarithmic(self._goal):
